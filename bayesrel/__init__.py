@@ -1,6 +1,48 @@
 """Bayesian structural reliability."""
 
 from bayesrel._base import InputError, ReliabilityWarning
-from bayesrel.distributions import LogNormal, Normal
+from bayesrel.distributions import (
+    GEV,
+    Beta,
+    Clipped,
+    Exponential,
+    Frechet,
+    Gamma,
+    GeneralizedPareto,
+    Gumbel,
+    GumbelMin,
+    Hermite,
+    LogNormal,
+    Maximum,
+    Normal,
+    Shifted,
+    StudentT,
+    Triangular,
+    Truncated,
+    Uniform,
+    Weibull,
+)
 
-__all__ = ["InputError", "LogNormal", "Normal", "ReliabilityWarning"]
+__all__ = [
+    "GEV",
+    "Beta",
+    "Clipped",
+    "Exponential",
+    "Frechet",
+    "Gamma",
+    "GeneralizedPareto",
+    "Gumbel",
+    "GumbelMin",
+    "Hermite",
+    "InputError",
+    "LogNormal",
+    "Maximum",
+    "Normal",
+    "ReliabilityWarning",
+    "Shifted",
+    "StudentT",
+    "Triangular",
+    "Truncated",
+    "Uniform",
+    "Weibull",
+]

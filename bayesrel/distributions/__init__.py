@@ -1,6 +1,32 @@
 """Marginal distributions with exact tails, and their dependence."""
 
+from bayesrel.distributions._bounded import Beta, Triangular, Uniform
+from bayesrel.distributions._derived import Clipped, Maximum, Shifted, Truncated
 from bayesrel.distributions._distribution import Distribution
+from bayesrel.distributions._extremes import GEV, Frechet, GeneralizedPareto, Gumbel, GumbelMin, Weibull
+from bayesrel.distributions._gamma import Exponential, Gamma, StudentT
+from bayesrel.distributions._hermite import Hermite
 from bayesrel.distributions._normal import LogNormal, Normal
 
-__all__ = ["Distribution", "LogNormal", "Normal"]
+__all__ = [
+    "GEV",
+    "Beta",
+    "Clipped",
+    "Distribution",
+    "Exponential",
+    "Frechet",
+    "Gamma",
+    "GeneralizedPareto",
+    "Gumbel",
+    "GumbelMin",
+    "Hermite",
+    "LogNormal",
+    "Maximum",
+    "Normal",
+    "Shifted",
+    "StudentT",
+    "Triangular",
+    "Truncated",
+    "Uniform",
+    "Weibull",
+]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -12,6 +13,7 @@ from scipy import special
 
 from bayesrel._base import Array, InputError, Seed, generator, integer, suggest
 from bayesrel.distributions._parameter import Parameter
+from bayesrel.distributions._special import score
 
 #: A parameter: numbers, a posterior variable, or an expression or callable in other variables.
 Value: TypeAlias = ArrayLike | Parameter | str | Callable[..., Any]
@@ -42,7 +44,19 @@ class Distribution:
     #: Parameters that are not listed are REAL.
     _domains: ClassVar[Mapping[str, Domain]] = {}
 
-    def __init__(self, *, size: int | None = None, **parameters: Any) -> None:
+    def __init_subclass__(cls) -> None:
+        # help() and editors then show a family's own keywords.
+        if "_forms" in cls.__dict__ and cls.__init__ is Distribution.__init__:
+            names = dict.fromkeys([*(name for form in cls._forms for name in form), "size"])
+            keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names]
+            cls.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+
+    def __init__(self, *unnamed: Any, size: int | None = None, **parameters: Any) -> None:
+        if unnamed:
+            example = ", ".join(f"{name}=..." for name in self._forms[0])
+            raise InputError(
+                f"{type(self).__name__} got {unnamed!r} without names. Write {type(self).__name__}({example})."
+            )
         self._size = None if size is None else integer(f"{type(self).__name__}: size", size)
         self._bound = False
         self._define({name: value for name, value in parameters.items() if value is not None})
@@ -65,20 +79,28 @@ class Distribution:
 
     def _moments(self) -> tuple[Array, Array]:
         """Mean and standard deviation; by quadrature unless the family knows them."""
-        u, weights = special.roots_hermitenorm(96)
-        shape = (-1, *(1,) * len(self.shape))
-        x, weights = self._from_normal(u.reshape(shape)), weights.reshape(shape) / weights.sum()
-        mean = np.sum(weights * x, axis=0)
-        return mean, np.sqrt(np.sum(weights * (x - mean) ** 2, axis=0))
+        # A fine grid copes with kinks, and its ends show a moment that does not exist.
+        u = np.linspace(-37, 37, 741 if self._bound else 14801).reshape(-1, *(1,) * len(self.shape))
+        x, weights = self._from_normal(u), special.softmax(-(u**2) / 2)
+        first = weights * x
+        low, high = (
+            ~(np.abs(first[end]) <= 1e-9 * np.abs(first[1:-1]).max(axis=0)) | np.isinf(x[end]) for end in (0, -1)
+        )
+        mean = np.where(low & high, np.nan, np.where(low, -np.inf, np.where(high, np.inf, first.sum(axis=0))))
+        second = (np.sqrt(weights) * (x - mean)) ** 2
+        variance = second.sum(axis=0)
+        exists = ~(low | high) & (second[0] + second[-1] <= 1e-9 * variance)
+        return mean, np.where(exists, np.sqrt(variance), np.inf)
 
     def _remarks(self, resolve: Callable[[Any], Array]) -> tuple[str, ...]:
         """Warnings about this variable at the design point, where `resolve` evaluates a symbolic parameter."""
-        return ()
+        inner = (value for value in self._given.values() if isinstance(value, Distribution))
+        return tuple(remark for dist in inner for remark in dist._remarks(resolve))
 
     def _define(self, given: dict[str, Any]) -> None:
         self._check_form(given)
         self._given = {name: self._checked(name, value) for name, value in given.items()}
-        self._symbolic = any(
+        self._symbolic: bool = any(
             value._symbolic if isinstance(value, Distribution) else is_symbolic(value) for value in self._given.values()
         )
         shapes = {name: getattr(value, "shape", ()) for name, value in self._given.items()}
@@ -167,9 +189,12 @@ class Distribution:
 
     def _replace(self, **parameters: Any) -> Self:
         changed = copy.copy(self)
-        changed.__dict__.pop("_average", None)
         changed._define(self._given | parameters)
         return changed
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The quadrature rule is large, and is rebuilt on demand.
+        return {name: value for name, value in self.__dict__.items() if name != "_average"}
 
     def _marginal(self) -> Distribution:
         """What the public methods describe: this distribution, averaged over any posterior parameters."""
@@ -187,8 +212,7 @@ class Distribution:
             return np.asarray(getattr(marginal, formula)(x) + np.zeros(marginal.shape))[()]
 
     def _to_normal(self, x: Array) -> Array:
-        lower, upper = self._logcdf(x), self._logsf(x)
-        return np.where(lower < upper, special.ndtri_exp(lower), -special.ndtri_exp(upper))
+        return score(self._logcdf(x), self._logsf(x))
 
     def from_normal(self, u: ArrayLike) -> Array:
         """The value whose standard normal score is `u`."""
@@ -235,6 +259,8 @@ class Distribution:
 
     def sample(self, n: int, seed: Seed = None) -> Array:
         """`n` independent values, along the first axis."""
+        if (marginal := self._marginal()) is not self:
+            return marginal.sample(n, seed)
         return self.from_normal(generator(seed).standard_normal((integer("n", n), *self.shape)))
 
     def __repr__(self) -> str:
