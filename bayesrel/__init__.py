@@ -22,6 +22,7 @@ from bayesrel.distributions import (
     Uniform,
     Weibull,
 )
+from bayesrel.tables import read_table
 
 __all__ = [
     "GEV",
@@ -45,4 +46,5 @@ __all__ = [
     "Truncated",
     "Uniform",
     "Weibull",
+    "read_table",
 ]

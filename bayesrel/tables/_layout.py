@@ -1,0 +1,228 @@
+"""Where the table lies among the rows of a file: titles, names, units, data and footnotes."""
+
+from __future__ import annotations
+
+import re
+import statistics
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from bayesrel.tables._cells import MISSING, UNIT, is_number, is_value
+
+#: The head of a table is sought among this many rows.
+HEAD = 300
+_RULE = re.compile(r"[-=_+:*─═ ]*|```\w*")
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_FOOTNOTE = re.compile(r"[#*†]|(?:notes?|sources?|remarks?)\b", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    #: Counted from 1, as an editor or a spreadsheet shows it.
+    number: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass
+class Layout:
+    body: list[Row]
+    header: Row | None = None
+    #: Further lines of the head: units, or other names.
+    units: Row | None = None
+    aliases: Row | None = None
+    titles: list[Row] = field(default_factory=list)
+    #: Text rows within or under the data, which are left out.
+    remarks: list[Row] = field(default_factory=list)
+    #: A row above the header that could be the header just as well.
+    rival: Row | None = None
+    #: The separator, where one typed inside a cell would have split it.
+    delimited: str = ""
+    #: The rows that hold only a ruled line.
+    rules: set[int] = field(default_factory=set)
+
+
+def fold(name: object) -> str:
+    """A name without what people vary: case, spaces and underscores."""
+    return re.sub(r"[\s_\u200b]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """The name and the unit in a heading such as "fc [MPa]"."""
+    name = unicodedata.normalize("NFKC", name[:200])
+    if match := _BRACKETS.search(name):
+        return name[: match.start()], match[1].strip()
+    bare, _, unit = name.rpartition(",")
+    return (bare, unit.strip()) if bare and UNIT.fullmatch(unit.strip()) else (name, "")
+
+
+def find_layout(rows: list[Row], header: int | None = None, wanted: Sequence[str] = ()) -> Layout:
+    """Sort the rows that are not empty. `header` is the row of the names, or 0 if there is none."""
+    rules = {row.number for row in rows if _is_rule(row)}
+    rows = [row for row in rows if row.number not in rules]
+    numeric, width = _shape(rows[:HEAD])
+    if header is not None:
+        at = next((i for i, row in enumerate(rows) if row.number == header), None)
+        layout = Layout(rows) if at is None else Layout(rows[at + 1 :], rows[at], titles=rows[:at])
+    elif not numeric:
+        at = next((i for i, row in enumerate(rows[:HEAD]) if len(row.filled) >= width), 0)
+        layout = Layout(rows[at + 1 :], rows[at] if rows else None, titles=rows[:at])
+    else:
+        layout = _find_head(rows, numeric, width, rules, wanted)
+    if layout.header and layout.body and _is_units(layout.body[0], numeric):
+        layout.units, layout.body = layout.body[0], layout.body[1:]
+    if numeric:
+        _take_remarks(layout, numeric)
+    layout.rules = rules
+    return layout
+
+
+def _is_rule(row: Row) -> bool:
+    return all(_RULE.fullmatch(cell) for cell in row.cells) and any(len(cell) > 2 for cell in row.cells)
+
+
+def _shape(rows: list[Row]) -> tuple[list[int], int]:
+    """The columns that hold most of the numbers, and how many cells a row of data fills."""
+    found = [[j for j, cell in enumerate(row.cells) if is_number(cell)] for row in rows]
+    counts = Counter(j for columns in found for j in columns)
+    widths = [len(row.filled) for row, columns in zip(rows, found, strict=True) if columns or not counts]
+    most = max(counts.values(), default=0)
+    width = statistics.median_high(widths[len(widths) // 2 :]) if widths else 0
+    return sorted(j for j, count in counts.items() if 2 * count > most), width
+
+
+def _has_numbers(row: Row, numeric: list[int]) -> bool:
+    found = sum(is_number(row.at(j)) for j in numeric)
+    # Some names are numbers, such as the 28 of "id, load, area, 28".
+    return found > 0 and (found >= sum(_is_name(row.at(j)) for j in numeric) or is_number(row.at(numeric[0])))
+
+
+def _is_name(cell: str) -> bool:
+    return cell.casefold() not in MISSING - {"na"} and not is_value(cell)
+
+
+def _names_table(row: Row, numeric: list[int], width: int) -> bool:
+    # A column of row numbers often has no name.
+    named = sum(bool(row.at(j)) for j in numeric)
+    unnamed_first = not row.cells[0] and named >= len(numeric) - 1
+    enough = 2 * len(row.filled) > width or unnamed_first
+    return enough and 2 * named >= len(numeric) and not _has_numbers(row, numeric)
+
+
+def _is_units(row: Row, numeric: list[int]) -> bool:
+    cells = [unicodedata.normalize("NFKC", cell) for cell in row.filled]
+    units = [
+        bool(UNIT.fullmatch(cell) or _BRACKETS.fullmatch(cell)) and cell.casefold() not in MISSING for cell in cells
+    ]
+    others = [cell for cell, unit in zip(cells, units, strict=True) if not unit and cell not in ("-", "/")]
+    labelled = len(others) == 1 and bool(re.match(r"units?\b|einheit", others[0], re.IGNORECASE))
+    if any(is_value(row.at(j)) for j in numeric):
+        return False
+    # A dash marks a quantity without a unit, but dashes alone may be a test without results.
+    dashes = len(cells) > 1 and not others and all(cell == "-" for cell in cells)
+    return labelled or dashes or sum(units) > len(others)
+
+
+def _words(row: Row) -> int:
+    return sum(not is_value(cell) for cell in row.filled)
+
+
+def _is_detail(row: Row, width: int, words: float) -> bool:
+    """Whether a row that holds a number is prose, or a detail of the export such as "Order no.; 1207"."""
+    first = row.filled[0]
+    if len(row.filled) != width and _words(row) > words + 1:
+        return True
+    if is_value(first):
+        return len(row.filled) == 1 and width > 2
+    return first.endswith((":", "=")) or first.startswith("# ") or first == "#" or len(row.filled) == 2 < width
+
+
+def _data_start(rows: list[Row], numeric: list[int], width: int, rules: set[int]) -> int:
+    """The first row with numbers, unless those so far belong to a title and a row of names follows."""
+    data = [i for i, row in enumerate(rows[:HEAD]) if _has_numbers(row, numeric)]
+    if not data:
+        return len(rows)
+    words = statistics.median(_words(rows[i]) for i in data[len(data) // 2 :])
+    start, doubtful = data[0], []
+    for i, following in pairwise(data):
+        if not _is_detail(rows[i], width, words):
+            doubtful.append(rows[i])
+        if len(doubtful) > 4:
+            break
+        between = rows[i + 1 : following]
+        heads = [row for row in between if _names_table(row, numeric, width) and all(map(_is_name, row.filled))]
+        if not heads or any(heads[-1].cells == row.cells for row in rows[:i]):
+            continue
+        apart = heads[-1].number - rows[i].number > between.index(heads[-1]) + 1
+        labelled = len(doubtful) <= 2 and not any(is_value(row.filled[0]) for row in doubtful)
+        if not doubtful or (apart and labelled) or rows[following].number - 1 in rules:
+            start, doubtful = following, []
+    return start
+
+
+def _resembles_data(row: Row, body: list[Row], numeric: list[int]) -> bool:
+    """Whether a row without numbers is a test all the same, with a typo or without a result."""
+    if not any(_is_name(row.at(j)) for j in numeric):
+        return True
+    labels = [j for j, cell in enumerate(row.cells) if cell and j not in numeric]
+    return bool(labels) and all(
+        re.sub(r"\d+", "0", row.at(j)) in {re.sub(r"\d+", "0", other.at(j)) for other in body[:20]} for j in labels
+    )
+
+
+def _find_head(rows: list[Row], numeric: list[int], width: int, rules: set[int], wanted: Sequence[str]) -> Layout:
+    start = _data_start(rows, numeric, width, rules)
+    body = rows[start : start + 20]
+    heads = [
+        i
+        for i, row in enumerate(rows[:start])
+        if _names_table(row, numeric, width) and not _resembles_data(row, body, numeric)
+    ]
+    if not heads:
+        # Every column may be named like a number, as in "7d, 28d".
+        heads = [i for i, row in enumerate(rows[:start]) if len(row.filled) >= width > 1][:1]
+    if not heads:
+        at = next((i for i, row in enumerate(rows[:start]) if any(is_value(row.at(j)) for j in numeric)), start)
+        return Layout(rows[at:], titles=rows[:at])
+    if len(heads) > 1 and _is_units(rows[heads[-1]], numeric) and heads[-2] == heads[-1] - 1:
+        heads.pop()
+    at, aliases, rival = heads[-1], None, None
+    if at - 1 in heads and rows[at - 1].number + 1 == rows[at].number:
+        upper, lower = rows[at - 1], rows[at]
+        if len(upper.filled) == len(lower.filled) and lower.number + 1 in rules:
+            at, aliases = at - 1, lower
+        elif (_holds(upper, wanted) and not _holds(lower, wanted)) or (not lower.cells[0] and upper.cells[0]):
+            at -= 1
+        elif len(upper.filled) == len(lower.filled) and not (wanted or upper.filled[0].endswith(":")):
+            rival = upper
+    return Layout(rows[at + 1 + bool(aliases) :], rows[at], aliases=aliases, titles=rows[:at], rival=rival)
+
+
+def _holds(row: Row, wanted: Sequence[str]) -> bool:
+    names = {fold(name) for cell in row.cells for name in (cell, split_unit(cell)[0])}
+    return bool(wanted) and all(fold(name) in names for name in wanted)
+
+
+def _take_remarks(layout: Layout, numeric: list[int]) -> None:
+    def is_remark(row: Row) -> bool:
+        return not any(is_value(row.at(j)) for j in numeric) and _is_name(row.filled[0])
+
+    body = layout.body
+    end = len(body)
+    while end > 1 and is_remark(body[end - 1]) and len(body[end - 1].filled) == 1:
+        end -= 1
+    # Text right under the data may be a test without a result; a gap or a mark makes it a footnote.
+    while end < len(body) and body[end].number == body[end - 1].number + 1 and not _FOOTNOTE.match(body[end].filled[0]):
+        end += 1
+    comments = {row.number for row in body[:end] if row.cells[0][:2] in ("#", "# ") and is_remark(row)}
+    layout.remarks = [row for row in body[:end] if row.number in comments] + body[end:]
+    layout.body = [row for row in body[:end] if row.number not in comments]

@@ -1,0 +1,100 @@
+"""From a column of a table, or any sequence, to the numbers of a fit."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesrel._base import Array, InputError
+from bayesrel.tables._cells import Censored, Column, Unread, located
+
+
+def bounds(data: Any, field: str = "data") -> tuple[Array, Array]:
+    """The lower and upper bound of each observation; they are equal where it is exact.
+
+    A typo, an empty cell or an infinite value raises an InputError that names its place.
+
+    Examples
+    --------
+    >>> lower, upper = bounds([3.5, ">5", "<0.1"])
+    >>> lower.tolist(), upper.tolist()
+    ([3.5, 5.0, -inf], [3.5, inf, 0.1])
+    """
+    data, cells = _cells(data, field)
+    if cells.dtype.kind in "iuf":
+        lower, upper = cells.astype(float), cells.astype(float)
+    else:
+        texts = [cell.strip() for cell in cells if isinstance(cell, str) and not isinstance(cell, Unread)]
+        read = dict(zip(texts, Column(texts).values(None, {"."}), strict=True))
+        lower, upper = np.empty((2, len(cells)))
+        for i, cell in enumerate(cells):
+            if isinstance(cell, str) and not isinstance(cell, Unread):
+                cell = read[cell.strip()]
+                if isinstance(cell, Unread) and not isinstance(cell, Censored):
+                    cell = located(cell, place(data, i, field))
+            lower[i], upper[i] = cell.bounds if isinstance(cell, Censored) else (_float(cell, data, i, field),) * 2
+    for first in np.flatnonzero(~(np.isfinite(lower) | np.isfinite(upper)))[:1]:
+        what = "is empty (NaN)" if np.isnan(lower[first]) else f"is {lower[first]}"
+        raise InputError(f"{place(data, first, field)} {what}. Fill in the value, or leave the row out.")
+    return lower, upper
+
+
+def numbers(data: Any, field: str = "data") -> Array:
+    """The observations as finite floats. Like `bounds`, but a censored value is refused."""
+    lower, upper = bounds(data, field)
+    for i in np.flatnonzero(lower != upper)[:1]:
+        data, cells = _cells(data, field)
+        raise InputError(f"{place(data, i, field)}: {str(cells[i])!r} is only a bound. Give a measured value.")
+    return lower
+
+
+def place(data: Any, position: int | np.integer[Any], field: str = "data") -> str:
+    """Where an observation stands, for a message: file, row and column if it came from `read_table`."""
+    attrs = getattr(data, "attrs", {})
+    if "rows" in attrs and hasattr(data, "iloc") and isinstance(label := data.index[position], int | np.integer):
+        return f"{attrs['source']}, row {file_row(attrs['rows'], int(label))}, column {getattr(data, 'name', field)!r}"
+    return f"{field}[{position}]"
+
+
+def row_runs(rows: list[int]) -> str:
+    """File rows as "position:row" at each jump. It is text because pandas copies attributes at every step."""
+    return " ".join(f"{i}:{row}" for i, row in enumerate(rows) if i == 0 or row != rows[i - 1] + 1)
+
+
+def file_row(runs: str, position: int) -> int:
+    starts = [tuple(map(int, run.split(":"))) for run in runs.split()]
+    start, row = starts[max(bisect.bisect_right(starts, position, key=lambda run: run[0]) - 1, 0)]
+    return row + position - start
+
+
+def _cells(data: Any, field: str) -> tuple[Any, Array]:
+    if hasattr(data, "columns") and hasattr(data, "iloc"):
+        if len(data.columns) != 1:
+            raise InputError(f"{field} is a table with the columns {list(data.columns)[:20]}. Give one of them.")
+        data = data.iloc[:, 0]
+    if np.ma.isMaskedArray(data):
+        data = np.ma.filled(data.astype(float), np.nan)
+    # NumPy would turn a list of numbers and text into text alone.
+    cells = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
+    if cells.ndim == 2 and cells.shape[1] == 1:
+        cells = cells[:, 0]
+    if cells.ndim != 1:
+        what = f"has shape {cells.shape}" if cells.ndim else f"= {data!r:.60} is not a list"
+        raise InputError(f"{field} {what}. Give one list or column of numbers.")
+    return data, cells
+
+
+def _float(cell: Any, data: Any, i: int, field: str) -> float:
+    if cell is None or type(cell).__name__ == "NAType":
+        return math.nan
+    try:
+        if not isinstance(cell, bool | np.bool_ | np.complexfloating | np.datetime64 | np.timedelta64):
+            return float(cell)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{place(data, i, field)}: {cell!r:.60} is not a number. Give one.")
