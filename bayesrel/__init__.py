@@ -22,6 +22,7 @@ from bayesrel.distributions import (
     Uniform,
     Weibull,
 )
+from bayesrel.inference import Posterior, fit
 from bayesrel.tables import read_table
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "LogNormal",
     "Maximum",
     "Normal",
+    "Posterior",
     "ReliabilityWarning",
     "Shifted",
     "StudentT",
@@ -46,5 +48,6 @@ __all__ = [
     "Truncated",
     "Uniform",
     "Weibull",
+    "fit",
     "read_table",
 ]

@@ -44,6 +44,9 @@ class Distribution:
     #: Parameters that are not listed are REAL.
     _domains: ClassVar[Mapping[str, Domain]] = {}
 
+    #: The predictive distribution in closed form, where a fit knows it.
+    _exact: Distribution | None = None
+
     def __init_subclass__(cls) -> None:
         # help() and editors then show a family's own keywords.
         if "_forms" in cls.__dict__ and cls.__init__ is Distribution.__init__:
@@ -189,6 +192,7 @@ class Distribution:
 
     def _replace(self, **parameters: Any) -> Self:
         changed = copy.copy(self)
+        changed._exact = None
         changed._define(self._given | parameters)
         return changed
 
@@ -200,6 +204,8 @@ class Distribution:
         """What the public methods describe: this distribution, averaged over any posterior parameters."""
         if not self._symbolic:
             return self
+        if self._exact is not None:
+            return self._exact
         if "_average" not in self.__dict__:
             from bayesrel.distributions._predictive import Average
 

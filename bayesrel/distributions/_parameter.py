@@ -31,6 +31,8 @@ class Source(ABC):
     cautions: tuple[str, ...] = ()
     #: Stored draws for each independent one.
     autocorrelation: float = 1.0
+    #: The Posterior that holds this source, if any.
+    posterior: Any = None
 
     @abstractmethod
     def values(self, v: Array) -> Mapping[str, Array]:

@@ -91,7 +91,7 @@ class Frozen(Distribution):
         )
         if self._discrete:
             return np.where(wrong, np.round(found), x)
-        better = ~np.isfinite(x) | (np.abs(excess(found)) < 1e-6)
+        better = ~np.isfinite(x) | (np.abs(excess(found)) < 1e-6) | ((np.abs(u) > U_MAX) & (sign * (found - x) > 0))
         return np.where(wrong & better, found, x)
 
     def _from_normal(self, u: Array) -> Array:
