@@ -1,0 +1,6 @@
+"""Plots and the HTML report. Each plot returns its Matplotlib Axes, and draws on `ax` if one is given."""
+
+from bayesrel.report._distribution_plots import plot_fit, plot_prior_posterior
+from bayesrel.report._result_plots import plot_beta_over_time, plot_costs, plot_importance, plot_stages
+
+__all__ = ["plot_beta_over_time", "plot_costs", "plot_fit", "plot_importance", "plot_prior_posterior", "plot_stages"]

@@ -1,0 +1,6 @@
+"""Study files and their runs."""
+
+from bayesrel.study._run import Run
+from bayesrel.study._study import Study, load_study
+
+__all__ = ["Run", "Study", "load_study"]

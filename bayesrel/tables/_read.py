@@ -65,7 +65,7 @@ def read_table(
     options = {"sheet": sheet, "header": header, "names": names, "skip": skip}
     table = parse_table(content, Path(path).name, separator=separator, decimal=decimal, encoding=encoding, **options)  # type: ignore[arg-type]
     faults = [fault for name in table.columns if (fault := _first_fault(table[name]))]
-    if faults and not any(_is_measurement(table[name]) for name in table.columns):
+    if faults and not any(is_measurement(table[name]) for name in table.columns):
         faults[0].refuse()
     for message in table.attrs["warnings"]:
         warn(message)
@@ -117,8 +117,8 @@ def parse_table(
     if not layout.body:
         raise InputError(f"{name} holds no rows of data. Give a file with a row of names and the values under it.")
     table = _table(layout, name, names, decimal)
-    if layout.titles:
-        notes.append(f"Taken as a title: {_rows([row.number for row in layout.titles])}.")
+    if titles := [row.number for row in layout.titles if not row.cells[0].startswith("# ")]:
+        notes.append(f"Taken as a title: {_rows(titles)}.")
     if layout.units:
         notes.append(f"Taken as units: row {layout.units.number}.")
     if not layout.header and header is None and names is None:
@@ -266,7 +266,7 @@ def _first_fault(column: pd.Series) -> Unread | None:
     return next((cell for cell in cells if isinstance(cell, Unread) and not isinstance(cell, Censored)), None)
 
 
-def _is_measurement(column: pd.Series) -> bool:
+def is_measurement(column: pd.Series) -> bool:
     """Whether a column holds sound numbers that do more than count the rows or the years."""
     if column.dtype.kind in "if":
         return bool(column.notna().any() and not (np.diff(column) == 1).all())

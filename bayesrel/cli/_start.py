@@ -1,0 +1,73 @@
+"""The commands that get a user started: example, new and schema."""
+
+from __future__ import annotations
+
+import os
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesrel._base import InputError
+from bayesrel._blocks import Text
+from bayesrel.cli import _fit as flags
+from bayesrel.cli._folder import prepare
+from bayesrel.cli._terminal import json_text, show, working
+from bayesrel.reliability._archive import write_atomic
+
+
+def example(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path("example")) -> None:
+    """Write a small study with its data, ready to run."""
+    with working():
+        files = {folder / file.name: file for file in resources.files("bayesrel.study").joinpath("example").iterdir()}
+        for path in filter(os.path.lexists, files):
+            raise InputError(f"{path} exists already, and is left as it is. Give another folder.")
+        prepare(folder)
+        for path, file in files.items():
+            write_atomic(path, file.read_bytes(), replace=False)
+    show([Text(f"Wrote the example. Now try: bayesrel run {_typed(folder / 'study.toml')} --out {_typed(folder)}")])
+
+
+def new(
+    study: Annotated[Path, typer.Argument(help="The study file to write, or a data file to start from.")] = Path(
+        "study.toml"
+    ),
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A file of tests to start from.")] = None,
+    column: flags.Column = None,
+    family: Annotated[str | None, typer.Option(metavar="NAME", help="The family to fit.")] = None,
+    sheet: flags.Sheet = None,
+    header: flags.Header = None,
+    names: flags.Names = None,
+    skip: flags.Skip = None,
+    skip_empty: flags.SkipEmpty = False,
+    separator: flags.Separator = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Write a commented study to edit, from a data file if one is given."""
+    with working(as_flags=True):
+        from bayesrel.study._template import template
+
+        if data is None and study.suffix.lower() not in ("", ".toml"):
+            study, data = study.with_suffix(".toml"), study
+        study = study / "study.toml" if study.is_dir() else study if study.suffix else study.with_suffix(".toml")
+        reading = {"sheet": sheet, "header": header, "separator": separator, "decimal": decimal, "encoding": encoding}
+        keys = flags.fitted_keys(names, skip, distribution=family, column=column, skip_empty=skip_empty, **reading)
+        if keys and data is None:
+            raise InputError("These options describe a data file, but none is given. Add `data` with its name.")
+        text = template(study, data, keys)
+        prepare(study.parent)
+        write_atomic(study, text.encode(), replace=False)
+    show([Text(f"Wrote {study}. Replace its placeholders, then: bayesrel run {_typed(study)} --out report")])
+
+
+def schema() -> None:
+    """Print the JSON Schema of study files, which gives editors completion."""
+    from bayesrel.study._schema import schema
+
+    print(json_text(schema()))
+
+
+def _typed(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)

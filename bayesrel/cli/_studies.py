@@ -1,0 +1,132 @@
+"""The commands that take a study: check, run and rerun."""
+
+from __future__ import annotations
+
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesrel._base import InputError
+from bayesrel._blocks import Block, Heading, Table, Text, printable
+from bayesrel.cli._folder import csv_bytes, prepare, write_set
+from bayesrel.cli._terminal import DIFFERENT, NOT_CONVERGED, Json, finish, json_text, working
+
+if TYPE_CHECKING:
+    from bayesrel.study import Run, Study
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run the Python code that the study names.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and the archive into this folder.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in Q.mean=200; repeatable.")
+]
+
+
+def check(study: StudyFile, as_json: Json = False, allow_code: AllowCode = False) -> None:
+    """Find the mistakes in a study and its data, without running it."""
+    with working():
+        from bayesrel.study._document import inputs
+        from bayesrel.study._fitted import Fitted
+
+        loaded = _load(study, allow_code, {})
+        tests = [loaded._tests(keys) for keys, _ in loaded._variables.values() if isinstance(keys, Fitted)]
+        warnings = list(dict.fromkeys(text for one in tests for text in one.warnings))
+        blocks: list[Block] = [Heading(loaded.title, 1), *inputs(loaded)]
+        if pieces := loaded._outline.evidence:
+            blocks.append(Table(("evidence", "what was seen"), [(piece.name, piece.describe()) for piece in pieces]))
+        blocks += [*(Text(text, "warning") for text in warnings), Text(f"{study} is valid.", "good")]
+    finish({"valid": True, "warnings": warnings}, blocks, as_json)
+
+
+def run(
+    study: StudyFile,
+    as_json: Json = False,
+    out: Out = None,
+    seed: Annotated[int | None, typer.Option(help="Use this seed in place of the study's.")] = None,
+    changes: Changes = None,
+    allow_code: AllowCode = False,
+) -> None:
+    """Find beta before and after each piece of evidence, against the target."""
+    with working() as progress:
+        values = dict(map(_change, changes or [])) | ({} if seed is None else {"seed": seed})
+        done, blocks = _run(_load(study, allow_code, values), out, as_json, progress)
+        found = done.to_dict()
+    finish(found, blocks, as_json, 0 if done.converged else NOT_CONVERGED)
+
+
+def rerun(
+    archive: Annotated[Path, typer.Argument(help="An archive that `run --out` wrote.")],
+    as_json: Json = False,
+    out: Out = None,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run the study in an archive again, and report any difference.
+
+    The exit status is 1 if a result differs by more than its numerical error.
+    """
+    with working() as progress:
+        from bayesrel.study._rerun import compare, stored_study
+
+        study, stored = stored_study(archive, allow_code)
+        done, blocks = _run(study, out, as_json, progress)
+        found = done.to_dict()
+        found["rerun"] = verdict = compare(stored, found)
+    if rows := [(item["what"], f"{item['stored']!s:.60}", f"{item['new']!s:.60}") for item in verdict["differences"]]:
+        blocks.append(Table(("difference", "stored", "now"), rows))
+    if verdict["identical"]:
+        blocks.append(Text("The rerun gives the same results as the archive.", "good"))
+    elif verdict["agrees"]:
+        blocks.append(Text("The rerun differs as listed; each pf agrees within its numerical error.", "unsure"))
+    else:
+        blocks.append(Text("The rerun differs from the archive by more than the numerical error.", "bad"))
+    finish(found, blocks, as_json, DIFFERENT if not verdict["agrees"] else 0 if done.converged else NOT_CONVERGED)
+
+
+def _load(path: Path, allow_code: bool, changes: dict[str, Any]) -> Study:
+    from bayesrel.study import load_study
+
+    study = load_study(path, allow_code=allow_code)
+    return study.replace(changes) if changes else study
+
+
+def _change(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} gives no value. Write it as in --set Q.mean=200.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        # The shell has taken the quotation marks.
+        return key.strip(), value.strip()
+
+
+def _run(study: Study, out: Path | None, as_json: bool, progress: Callable[[str], None]) -> tuple[Run, list[Block]]:
+    from bayesrel.study._document import report, summary
+    from bayesrel.study._rerun import archive
+
+    if out is not None:
+        prepare(out)
+    done = study.run(progress)
+    blocks = summary(done)
+    if out is not None:
+        from bayesrel.report._page import page
+
+        progress("Writing the report")
+        found, columns = done.to_dict(), ("name", "pf", "beta", "cov", "converged", "is_bound", "meets_target")
+        files = {
+            "report.html": page(report(done)).encode(),
+            "archive.nc": archive(done),
+            "results.json": json_text(found).encode(),
+            "stages.csv": csv_bytes(columns, ([stage[name] for name in columns] for stage in found["stages"])),
+        }
+        paths = write_set(out, files)
+        kept = " The earlier files there are kept." * (paths[0].name != "report.html")
+        message = f"Wrote {paths[0]}, and beside it {', '.join(path.name for path in paths[1:])}.{kept}"
+        blocks.append(Text(message))
+        if kept and as_json:
+            print(printable(message), file=sys.stderr)
+    return done, blocks

@@ -1,0 +1,97 @@
+"""Everything that the commands print."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text as Styled
+
+from bayesrel._base import InputError, ReliabilityWarning
+from bayesrel._blocks import Block, Figure, Heading, Table, as_text, printable
+
+DIFFERENT, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+_STYLES = {"good": "bold green", "bad": "bold red", "unsure": "bold", "warning": "yellow", "note": "dim"}
+
+
+@contextlib.contextmanager
+def working(as_flags: bool = False) -> Iterator[Callable[[str], None]]:
+    """Do a command's work, with progress on a terminal, and turn bad input into a message and status 2.
+
+    Whatever libraries or the user's code print meanwhile goes to standard error.
+    """
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(), _output_diverted(), _spinner() as progress:
+            # The command prints these with the result.
+            warnings.simplefilter("ignore", ReliabilityWarning)
+            yield progress
+    except InputError as error:
+        print(f"Error: {printable(flagged(str(error)) if as_flags else error)}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def flagged(message: str) -> str:
+    """A message with its `keys` written as the command's --flags."""
+    message = re.sub(r"`skip` as \[([\d, ]+)\]", lambda match: f"--skip {match[1].replace(' ', '')}", message)
+    return re.sub(r"`([a-z_]+)`", lambda match: "--" + match[1].replace("_", "-"), message)
+
+
+@contextlib.contextmanager
+def _spinner() -> Iterator[Callable[[str], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as display:
+        task = display.add_task("Reading")
+        yield lambda text: display.update(task, description=printable(text))
+
+
+@contextlib.contextmanager
+def _output_diverted() -> Iterator[None]:
+    # Compilers and external solvers write to the descriptor, past sys.stdout.
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def show(blocks: Sequence[Block]) -> None:
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
+    for i, block in enumerate(block for block in blocks if not isinstance(block, Figure)):
+        style = "bold" if isinstance(block, Heading) else _STYLES.get(getattr(block, "tone", ""), "")
+        console.print(Styled("\n" * bool(i) + as_text([block]).rstrip(), style), soft_wrap=isinstance(block, Table))
+
+
+def json_text(values: Any) -> str:
+    from bayesrel.reliability._archive import plain
+
+    return json.dumps(plain(values), indent=2, allow_nan=False)
+
+
+def finish(values: Any, blocks: Sequence[Block], as_json: bool, status: int = 0) -> None:
+    if as_json:
+        print(json_text(values))
+    else:
+        show(blocks)
+    raise typer.Exit(status)

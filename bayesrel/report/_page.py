@@ -1,0 +1,37 @@
+"""Blocks as one self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from importlib import resources
+
+from bayesrel import report
+from bayesrel._blocks import Block, Figure, Heading, printable
+from bayesrel.report._style import HEIGHT, OWN, WIDTH
+
+
+def page(blocks: Sequence[Block]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=printable)
+    template = environment.from_string(resources.files(report).joinpath("page.html").read_text(encoding="utf-8"))
+    title = next((block.text for block in blocks if isinstance(block, Heading)), "Reliability assessment")
+    return template.render(title=title, blocks=[(type(block).__name__, block) for block in blocks], image=_image)
+
+
+def _image(block: Figure) -> str:
+    """The plot as the address of an SVG image, inside which nothing can run."""
+    import matplotlib.figure
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", {"font.size": 9.5}]), warnings.catch_warnings():
+        # Text is left to the browser, whose fonts cover scripts that Matplotlib's lack.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "bayesrel"})
+        figure = matplotlib.figure.Figure(figsize=(WIDTH, HEIGHT), layout="constrained")
+        getattr(report, block.plot)(*block.arguments, **block.options, ax=figure.add_subplot(gid=OWN))
+        figure.savefig(drawing := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()

@@ -1,0 +1,62 @@
+"""The JSON Schema of study files, made from the same keys that check them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from bayesrel.study._evidence import KINDS
+from bayesrel.study._files import Code
+from bayesrel.study._fitted import Fitted
+from bayesrel.study._keys import Keys
+from bayesrel.study._models import FromModel, Model
+from bayesrel.study._sections import sections
+from bayesrel.study._settings import Correlation, Settings, methods
+from bayesrel.study._variables import FAMILIES, Changes, stated
+
+
+class _ForToml(GenerateJsonSchema):
+    """TOML has no null."""
+
+    def nullable_schema(self, schema: Any) -> Any:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Any:
+        found = super().default_schema(schema)
+        return {name: value for name, value in found.items() if value is not None}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def schema() -> dict[str, Any]:
+    definitions: dict[str, Any] = {}
+
+    def table(first: type[Keys], *others: type[Keys]) -> dict[str, Any]:
+        found = [kind.model_json_schema(schema_generator=_ForToml) for kind in (first, *others)]
+        for one in found:
+            definitions.update(one.pop("$defs", {}))
+        return found[0] | {"properties": {name: key for one in found for name, key in one["properties"].items()}}
+
+    variables = [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]
+    variables += [table(Fitted, Changes), table(FromModel, Changes)]
+    for family in FAMILIES:
+        variables.append(entry := table(stated(family), Changes))
+        entry["properties"]["distribution"]["enum"] = [family]
+    formula = {"anyOf": [{"type": ["string", "number"]}, table(Code)]}
+    whole = table(Settings, *sections())
+    keys = whole["properties"]
+    keys["method"]["enum"] = methods()
+    keys["seed"].pop("exclusiveMaximum")
+    keys["variables"]["additionalProperties"] = {"anyOf": variables}
+    keys["quantities"]["additionalProperties"] = keys["limit_states"]["additionalProperties"] = formula
+    keys["models"]["additionalProperties"] = table(Model)
+    keys["correlation"]["items"] = table(Correlation)
+    keys["evidence"]["items"] = {"anyOf": [table(kind) for kind in KINDS.values()]}
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        **whole,
+        "title": "bayesrel study",
+        "$defs": definitions,
+    }
