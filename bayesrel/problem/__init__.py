@@ -1,0 +1,7 @@
+"""Problems: variables, expressions, systems and evidence."""
+
+from bayesrel.problem._evidence import Event, Measurement
+from bayesrel.problem._problem import Problem
+from bayesrel.problem._systems import System, k_of_n, parallel, series
+
+__all__ = ["Event", "Measurement", "Problem", "System", "k_of_n", "parallel", "series"]

@@ -1,0 +1,8 @@
+"""Solvers on the standard normal space, and their results."""
+
+from bayesrel.reliability._analyze import analyze
+from bayesrel.reliability._draws import analyze_draws
+from bayesrel.reliability._multinormal import series_bounds
+from bayesrel.reliability._result import Result
+
+__all__ = ["Result", "analyze", "analyze_draws", "series_bounds"]

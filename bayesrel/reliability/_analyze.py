@@ -1,0 +1,126 @@
+"""The one verb: a problem in, a result out."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from bayesrel._base import InputError, Seed, generator, integer, number, suggest, warn
+from bayesrel.problem import Problem
+from bayesrel.problem._space import Space
+from bayesrel.reliability._estimate import Estimate, Options
+from bayesrel.reliability._explain import explain
+from bayesrel.reliability._result import Result
+from bayesrel.reliability._solvers import APPROXIMATIONS, SOLVERS, solve
+from bayesrel.reliability._update import undefined_share
+
+#: The largest share of pf that may come from points where the problem is undefined.
+_NEGLIGIBLE = 1e-4
+
+
+def analyze(
+    problem: Problem,
+    method: str = "auto",
+    target_cov: float = 0.025,
+    max_calls: int | None = None,
+    seed: Seed = None,
+    *,
+    check: bool = True,
+    samples_per_level: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Result:
+    """The failure probability, averaged over every posterior and given all the evidence.
+
+    Parameters
+    ----------
+    method
+        "auto" suits any problem. The samplers "monte_carlo", "importance", "subset" and "directional" state their
+        error. The approximations "form", "sorm", "multi_form", "multi_sorm" and "cornell" do not.
+    target_cov
+        The numerical coefficient of variation of pf at which a sampler stops.
+    max_calls
+        The most points at which to evaluate the limit state: by default 1e8 for "monte_carlo" and 1e7 otherwise.
+    check
+        Whether the approximations, "subset" and "directional" spend some calls on a second opinion.
+    samples_per_level
+        For "subset": the size of each of its independent runs.
+    progress
+        Called with the number of calls so far.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> print(f"{analyze(bar, seed=1).beta:.1f} {analyze(bar.given(br.Event('R > 85')), seed=1).beta:.1f}")
+    2.2 3.3
+    """
+    if not isinstance(method, str) or method not in SOLVERS:
+        raise InputError(f"method = {method!r} is unknown. {suggest(method, SOLVERS)}")
+    if samples_per_level is not None:
+        if method != "subset":
+            raise InputError(
+                f'samples_per_level = {samples_per_level!r} has no effect on {method!r}. Use method="subset".'
+            )
+        samples_per_level = integer("samples_per_level", samples_per_level, at_least=100)
+    options = Options(number("target_cov", target_cov, above=0, below=1), bool(check), samples_per_level)
+    limit = (10**8 if method == "monte_carlo" else 10**7) if max_calls is None else integer("max_calls", max_calls)
+    if seed is None and method in APPROXIMATIONS:
+        seed = 0  # an approximation is not random, so neither is the verdict of its check
+    elif not isinstance(seed, numbers.Real):
+        seed = int(generator(seed).integers(2**31))  # kept in the result, so that any run can be repeated
+    rng, space = generator(seed), Space(problem, limit, progress)
+    return conclude(space, solve(space, method, options, rng), method, options, int(seed), rng)
+
+
+def conclude(
+    space: Space, estimate: Estimate, method: str, options: Options, seed: int, rng: np.random.Generator
+) -> Result:
+    """Explain an estimate, gather every warning, and emit them."""
+    sources = space.layout.sources
+    doubts = [*estimate.doubts, *space.readings.doubts, *(text for source in sources for text in source.doubts)]
+    cautions = [*estimate.cautions, *(text for source in sources for text in source.cautions)]
+    if space.undefined is not None:
+        distance = float(np.linalg.norm(space.undefined))
+        if estimate.failures is None or not np.isfinite(estimate.pf):
+            harmless = special.ndtr(-distance) < _NEGLIGIBLE * estimate.pf
+        else:
+            harmless = undefined_share(estimate.failures) < _NEGLIGIBLE
+        if not harmless:
+            space.refuse_undefined()
+        cautions.append(
+            f"{space.describe_undefined()[0]}. Such points count as failed, and are too improbable to matter."
+        )
+    own_cov = (
+        None if estimate.cov is None else np.sqrt(max(estimate.cov**2 - estimate.details.get("draws_cov", 0) ** 2, 0))
+    )
+    if own_cov is not None and own_cov > options.target_cov * (1 + 1e-9) and not estimate.is_bound:
+        doubts.append(
+            f"The numerical CoV is {own_cov:.2g} after {space.calls} calls, above the target of {options.target_cov:g}. "
+            f"Raise max_calls{'' if method == 'auto' else ' or use the default method'}."
+        )
+    fields, remarks = explain(space, estimate, rng)
+    messages = tuple(dict.fromkeys([*doubts, *cautions, *remarks]))
+    for message in messages:
+        warn(message)
+    details = dict(estimate.details)
+    if estimate.log_evidence is not None:
+        details["log_evidence"] = estimate.log_evidence
+    return Result(
+        pf=estimate.pf,
+        beta=-float(special.ndtri(estimate.pf)) if estimate.beta is None else estimate.beta,
+        cov=estimate.cov,
+        converged=not doubts,
+        warnings=messages,
+        calls=int(space.calls),
+        method=method,
+        is_bound=estimate.is_bound,
+        seed=seed,
+        reference_period=space.problem.reference_period,
+        evidence_probability=None if estimate.log_evidence is None else float(np.exp(min(estimate.log_evidence, 700))),
+        details=details,
+        problem=space.problem,
+        **fields,
+    )

@@ -1,0 +1,151 @@
+"""pf(theta): the failure probability for each of many values of the posteriors' parameters, all at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayesrel._base import Array
+from bayesrel.problem._space import UNDEFINED
+from bayesrel.reliability._design_point import Found, search
+from bayesrel.reliability._importance import Sobol
+from bayesrel.reliability._population import Population
+from bayesrel.reliability._regions import find_regions
+from bayesrel.reliability._view import View, log_normal
+
+_POINTS = 128
+_BLOCK = 3_000_000
+_LOG_FLOOR = np.log(1e-100)
+_ENOUGH = 12
+
+#: A normal density for each row: means, and lower factors of the covariances (None for the identity).
+_Normal = tuple[Array, Array | None]
+
+
+@dataclass(frozen=True)
+class Conditional:
+    beta: Array
+    #: The log probability of the evidence given each row.
+    log_evidence: Array
+    #: False where the figure is rough.
+    converged: Array
+
+
+def by_form(view: View, start: Array | None = None) -> Found:
+    assert view.held is not None
+    start = np.zeros(view.dim) if start is None else start
+    parts = []
+    # Blocks that fit the processor's cache are faster than one large array.
+    for rows in _blocks(len(view.held), 2 * view.dim * (view.dim + view.held.shape[1]), 400_000):
+        block = replace(view, held=view.held[rows])
+        parts.append(search(block.margin, np.tile(start, (len(rows), 1))))
+    return Found(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("beta", "alpha", "converged")))
+
+
+def by_sampling(view: View, rng: np.random.Generator) -> Conditional:
+    """Importance sampling about each row's design points; where that is not enough, a small subset simulation first."""
+    assert view.held is not None
+    space, n = view.space, len(view.held)
+    if not space.layout.free:
+        weights = view.weigh(np.zeros((n, view.dim)), np.arange(n))
+        failed = view.evaluate(weights.full)[0] <= 0
+        return Conditional(np.where(failed, -np.inf, np.inf), weights.log_weight, np.ones(n, dtype=bool))
+    typical = replace(view, held=view.held[[np.argmin(np.sum((view.held - view.held.mean(axis=0)) ** 2, axis=1))]])
+    anchors = find_regions(typical, rng, 3.0, np.empty((0, view.dim)), 800).anchors
+    starts = [None, *anchors[np.argsort(np.linalg.norm(anchors, axis=1))][: 24 if len(anchors) > 1 else 0]]
+    points = [by_form(view, start) for start in starts]
+    parts = []
+    for rows in _blocks(n, _POINTS * (len(points) + 2) * space.dim, _BLOCK):
+        known = [Found(p.beta[rows], p.alpha[rows], p.converged[rows]) for p in points]
+        parts.append(_solve(replace(view, held=view.held[rows]), known, rng))
+    return Conditional(
+        *(np.concatenate([getattr(p, name) for p in parts]) for name in ("beta", "log_evidence", "converged"))
+    )
+
+
+def _solve(view: View, points: list[Found], rng: np.random.Generator) -> Conditional:
+    assert view.held is not None
+    n = len(view.held)
+    normals: list[_Normal] = [(np.where(p.converged[:, None], p.u, 0), None) for p in points]
+    beta, log_evidence, converged = np.zeros(n), np.zeros(n), np.zeros(n, dtype=bool)
+    if not view.weighted:
+        inverted = points[0].converged & (points[0].beta < 0)
+        log_p, size, *_ = _integrate(view, normals, rng, inverted)
+        beta = special.ndtri_exp(np.minimum(log_p, 0)) * np.where(inverted, 1, -1)
+        converged = (size >= _ENOUGH) & np.any([p.converged for p in points], axis=0)
+    if len(rows := np.flatnonzero(~converged)):
+        view, normals = replace(view, held=view.held[rows]), [(mean[rows], None) for mean, _ in normals]
+        crowd = Population(view, rng.standard_normal((len(rows), min(100 + 10 * (view.dim // 2), 400), view.dim)), rng)
+        sure = np.ones(len(rows), dtype=bool)
+        if view.weighted:
+            crowd.follow_evidence(np.log(1e-12))
+            log_evidence[rows], sure = _refine(replace(view, region="evidence"), crowd, crowd.alive[:, None], [], rng)
+            normals.append((crowd.z.mean(axis=1), None))
+        possible = crowd.alive.copy()
+        crowd.descend("margin", _LOG_FLOOR)
+        log_p, refined = _refine(view, crowd, crowd.failed, normals, rng)
+        with np.errstate(invalid="ignore"):
+            beta[rows] = np.where(possible, -special.ndtri_exp(np.minimum(log_p - log_evidence[rows], 0)), np.inf)
+        log_evidence[rows[~possible]] = -np.inf
+        converged[rows] = sure & refined
+    return Conditional(beta, log_evidence, converged)
+
+
+def _refine(
+    view: View, crowd: Population, inside: Array, normals: list[_Normal], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The log integral by importance sampling about the particles, or as the particles give it where that fails."""
+    weights = np.broadcast_to(inside, crowd.z.shape[:2]) + 1e-300
+    fitted = _fit(crowd.z, weights / weights.sum(axis=1, keepdims=True))
+    for _ in range(2):
+        log_p, size, z, weights = _integrate(view, [fitted, (fitted[0], None), *normals], rng)
+        better, refitted = size > 2 * view.dim + 4, _fit(z, weights)
+        fitted = (
+            np.where(better[:, None], refitted[0], fitted[0]),
+            np.where(better[:, None, None], refitted[1], fitted[1]),
+        )
+    good = size >= _ENOUGH
+    return np.where(good, log_p, np.where(crowd.alive, crowd.log_mass, -np.inf)), good | ~crowd.alive
+
+
+def _fit(z: Array, weights: Array) -> tuple[Array, Array]:
+    mean = np.einsum("ij,ijk->ik", weights, z)
+    centred = z - mean[:, None]
+    covariance = (centred * weights[..., None]).swapaxes(1, 2) @ centred
+    ridge = 1e-9 + 0.002 * np.trace(covariance, axis1=1, axis2=2)[:, None, None] / z.shape[2]
+    return mean, np.linalg.cholesky((1 + 2 / z.shape[2]) * covariance + ridge * np.eye(z.shape[2]))
+
+
+def _integrate(
+    view: View, normals: list[_Normal], rng: np.random.Generator, inverted: Array | None = None
+) -> tuple[Array, Array, Array, Array]:
+    """For each row: the log integral, the effective sample size, the points and their normalised weights."""
+    n, count = len(normals[0][0]), _POINTS * (2 if len(normals) == 1 else 1)
+    noise = special.ndtri(Sobol(view.dim, rng)(count))
+    # Rows take the same points with signs of their own, so that their errors do not all lean one way.
+    noise = noise * rng.choice([-1.0, 1.0], (n, 1, view.dim))
+    z = np.concatenate([m[:, None] + (noise if f is None else noise @ f.swapaxes(1, 2)) for m, f in normals], axis=1)
+    density = np.full(z.shape[:2], -np.inf)
+    for mean, factor in normals:
+        if factor is None:
+            density = np.logaddexp(density, log_normal(z - mean[:, None]))
+        else:
+            white = (z - mean[:, None]) @ np.linalg.inv(factor).swapaxes(1, 2)
+            density = np.logaddexp(density, log_normal(white) - np.linalg.slogdet(factor)[1][:, None])
+    index, hit = view.inside(z.reshape(-1, view.dim), np.repeat(np.arange(n), z.shape[1]))
+    log_weight = np.full(density.shape, -np.inf)
+    log_weight.flat[index] = hit.log_weight
+    if inverted is not None:
+        log_weight[inverted] = np.where(log_weight[inverted] == 0, -np.inf, 0)
+    log_weight += log_normal(z) - density - np.log(count)
+    total = special.logsumexp(log_weight, axis=1)
+    weights = np.exp(log_weight - np.where(total > -np.inf, total, 0)[:, None])
+    if view.region == "failure" and np.sum(weights.flat[index[hit.margin == UNDEFINED]]) > 0.05 * n:
+        view.space.refuse_undefined()
+    return total, np.where(total > -np.inf, 1 / np.maximum(np.sum(weights**2, axis=1), 1e-300), 0), z, weights
+
+
+def _blocks(n: int, cost: int, budget: int) -> list[Array]:
+    return np.array_split(np.arange(n), min(n * cost // budget + 1, n))

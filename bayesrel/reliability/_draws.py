@@ -1,0 +1,133 @@
+"""The failure probability draw by draw, and the interval of beta that follows from it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from bayesrel._base import Array, InputError, Seed, generator, suggest, warn
+from bayesrel.problem import Problem
+from bayesrel.problem._space import Space
+from bayesrel.reliability._conditional import Conditional, by_form, by_sampling
+from bayesrel.reliability._estimate import Estimate
+from bayesrel.reliability._importance import Sobol, draw
+from bayesrel.reliability._survey import judge, survey
+from bayesrel.reliability._update import Update, impossible, update
+from bayesrel.reliability._view import View
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_METHODS = ("form", "auto")
+_INTERVAL_POINTS = 2048
+
+
+def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, check: bool = True) -> xr.Dataset:
+    """pf and beta given each posterior draw, and the weight that the evidence gives that draw.
+
+    The weighted mean of pf is the predictive pf only if the draws reach the tail that matters; `analyze` does not
+    need them to. Draws of several posteriors are paired at random.
+
+    Parameters
+    ----------
+    method
+        "form" solves all draws at once. "auto" samples each draw to a CoV near 10 %, and is also what serves systems,
+        evidence, and draws whose design point is not found.
+    check
+        Whether to test FORM against a small sample at a typical draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``pf``, ``beta``, ``weight`` (which sums to 1) and ``converged`` by chain and draw, with ``method``, ``calls``
+        and ``warnings`` as attributes.
+    """
+    import xarray as xr
+
+    if method not in _METHODS:
+        raise InputError(f"analyze_draws: method = {method!r} is unknown. {suggest(method, _METHODS)}")
+    space, rng = _space(problem, "analyze_draws"), generator(seed)
+    held, shape = paired_draws(space)
+    view = View(space, held=held)
+    messages = [text for source in space.layout.sources for text in source.doubts + source.cautions]
+    if problem.evidence or len(space.system.modes) > 1 or not space.layout.free:
+        method = "auto"
+    if method == "form":
+        found = by_form(view)
+        result = Conditional(found.beta, np.zeros(len(held)), found.converged)
+        if check and len(good := np.flatnonzero(found.converged)):
+            row = good[np.argsort(found.beta[good])[len(good) // 2]]
+            known = found.u[[row]] if found.beta[row] > 0 else found.u[:0]
+            other = survey(Update(replace(view, held=held[[row]])), generator(0), known)[0]
+            verdict = judge(Estimate(float(special.ndtr(-found.beta[row])), None), other, out_of_calls=False)
+            messages += [f"At a typical draw: {text}" for text in verdict.doubts + verdict.cautions]
+        if len(rows := np.flatnonzero(~found.converged)):
+            sampled = by_sampling(replace(view, held=held[rows]), rng)
+            result.beta[rows], result.converged[rows] = sampled.beta, sampled.converged
+    else:
+        result = by_sampling(view, rng)
+    if not np.isfinite(result.log_evidence).any():
+        raise impossible(space)
+    weight = special.softmax(result.log_evidence)
+    if (rough := weight @ ~result.converged) > 0.02:
+        messages.append(f"For {rough:.0%} of the draws pf is only rough; `converged` marks them.")
+    if problem.evidence and (size := 1 / np.sum(weight**2)) < 100:
+        messages.append(f"The evidence leaves only {size:.0f} effective draws. Use analyze and beta_interval instead.")
+    for message in messages:
+        warn(message)
+    columns = {"pf": special.ndtr(-result.beta), "beta": result.beta, "weight": weight, "converged": result.converged}
+    return xr.Dataset(
+        {name: (("chain", "draw"), values.reshape(shape)) for name, values in columns.items()},
+        coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])},
+        attrs={"method": method, "calls": space.calls, "warnings": "\n".join(messages)},
+    )
+
+
+def paired_draws(space: Space) -> tuple[Array, tuple[int, ...]]:
+    """The coordinates of all posteriors, one row a draw of the one that has the most."""
+    draws = [source.draws() for source in space.layout.sources]
+    longest = max(range(len(draws)), key=lambda i: draws[i].shape[0] * draws[i].shape[1])
+    shape = draws[longest].shape[:2]
+    columns = []
+    for i, block in enumerate(draws):
+        flat = block.reshape(-1, block.shape[2])
+        # Posteriors that were sampled with one seed have matching draws, which must not be paired.
+        order = np.arange(len(flat)) if i == longest else np.random.default_rng(i).permutation(len(flat))
+        columns.append(flat[np.resize(order, shape[0] * shape[1])])
+    return np.hstack(columns), shape
+
+
+def beta_distribution(problem: Problem, seed: Seed) -> tuple[Array, Array]:
+    """Ascending values of beta(theta) and their weights, over the posterior as the evidence has updated it."""
+    space, rng = _space(problem, "beta_interval"), generator(seed)
+    whole = Space(problem)
+    state = update(whole, rng, 0.01)
+    if state.mixture is not None and state.source is not None:
+        sample = state.source.in_space(
+            draw(state.source, state.mixture, Sobol(whole.dim + 1, rng)(_INTERVAL_POINTS))[1]
+        )
+        u, weights = sample.z, sample.weights
+    else:
+        u = special.ndtri(Sobol(whole.dim, rng)(_INTERVAL_POINTS))
+        weights = np.ones(len(u))
+    if state.sample is not None and (state.degenerate or weights.sum() ** 2 < 500 * np.sum(weights**2)):
+        u, weights = state.sample.resample(_INTERVAL_POINTS, rng), np.ones(_INTERVAL_POINTS)
+    result = by_sampling(View(space, held=whole.lift(u)[:, space.layout.free : space.size]), rng)
+    weights = np.where(result.log_evidence > -np.inf, weights, 0)
+    if (rough := np.average(~result.converged, weights=weights)) > 0.2:
+        warn(f"beta is only rough for {rough:.0%} of the posterior, so its interval may be a few tenths too wide.")
+    order = np.argsort(result.beta)
+    return result.beta[order], weights[order] / weights.sum()
+
+
+def _space(problem: Problem, what: str) -> Space:
+    space = Space(problem, given_posterior=True)
+    if not space.layout.sources:
+        raise InputError(
+            f"{what} describes how beta varies over a posterior, and this problem has none. "
+            "Take a variable from br.fit(...).predictive or from a br.Posterior."
+        )
+    return space

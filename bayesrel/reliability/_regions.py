@@ -1,0 +1,170 @@
+"""Finding every failure region by widening the spread. This reads the sign of the margin, so no scale misleads it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+
+from bayesrel._base import Array
+from bayesrel.reliability._view import View
+
+_MAX_SPREAD = 14.0
+_MAX_STRAYS = 48
+
+
+@dataclass(frozen=True)
+class Regions:
+    #: The point of each region that is nearest to the origin.
+    anchors: Array
+    #: Failure points that no anchor accounts for.
+    strays: Array
+    spread: float
+    #: False if new regions were still turning up when the search ended.
+    complete: bool = True
+
+
+def find_regions(
+    view: View, rng: np.random.Generator, spread: float, seeds: Array, points: int = 1000, known: Array | None = None
+) -> Regions:
+    """Draw at least `points` widened points, and go on until those that fail all lie in known regions.
+
+    A half-space is hit with a chance that does not depend on the dimension. Each failure point that lies behind no
+    known tangent plane is followed to the nearest point of its region.
+    """
+    search = _Search(view, np.empty((0, view.dim)) if known is None else known)
+    search.absorb(seeds)
+    drawn, hits, batch = 0, 0, max(points // 8, 50)
+    while True:
+        wanted = points // 25 + (6 * len(search.anchors) if len(search.anchors) > 1 else 0)
+        settled = search.streak >= wanted or drawn >= 2 * points + 20 * wanted * (hits > 0.02 * drawn)
+        if (drawn >= points and settled) or search.exhausted:
+            break
+        size = batch + 4 * len(search.anchors)
+        z = spread * np.exp(rng.uniform(-0.35, 0.2, (size, 1))) * rng.standard_normal((size, view.dim))
+        failed = view.inside(z)[1].z
+        drawn, hits = drawn + size, hits + len(failed)
+        search.absorb(failed[np.argsort(np.sum(failed**2, axis=1))])
+        if len(failed) > 0.3 * size:
+            spread = max(spread / 1.2, 1.0)
+        elif len(failed) < 0.04 * size:
+            # Round again from below the standard spread: a region may be bounded, or surround the origin.
+            spread = spread * 1.35 if spread * 1.35 < _MAX_SPREAD else 0.7
+    strays = np.array(search.strays).reshape(-1, view.dim)
+    return Regions(search.anchors, strays, spread if hits > 0.02 * drawn else 2.0, not search.exhausted)
+
+
+class _Search:
+    def __init__(self, view: View, known: Array) -> None:
+        self.view, self.anchors, self.planes = view, known, known
+        self.strays: list[Array] = []
+        #: Failure points in a row that showed nothing new.
+        self.streak = 0
+        self._setbacks = 0
+        self._origin_is_safe = self._margin(np.zeros(view.dim)) > 0
+
+    @property
+    def exhausted(self) -> bool:
+        return len(self.strays) >= _MAX_STRAYS
+
+    def absorb(self, seeds: Array) -> None:
+        for seed in seeds:
+            self.streak += 1
+            if self.exhausted:
+                return
+            if np.any(self.planes @ seed >= 0.97 * np.sum(self.planes**2, axis=1)):
+                # With a weight, the nearest point of a region need not be the one that matters.
+                if self.view.weighted and len(self.strays) < min(6 * len(self.anchors), _MAX_STRAYS // 2):
+                    self.strays.append(seed)
+                continue
+            worthwhile = self._setbacks < 3 + len(self.anchors) and len(self.anchors) < 6 * self.view.dim + 40
+            point = self._descend(seed) if self._origin_is_safe and worthwhile else None
+            if point is None:
+                self._setbacks += 1
+                self.strays.append(seed)
+            elif not self._is_known(point):
+                self.anchors, self.planes = np.vstack([self.anchors, point]), np.vstack([self.planes, point])
+                self.streak = 0
+
+    def _is_known(self, point: Array) -> bool:
+        return bool(np.any(np.linalg.norm(self.anchors - point, axis=1) < 1.2))
+
+    def _margin(self, z: Array) -> float:
+        return float(self.view.margin(z[None])[0])
+
+    def _descend(self, inner: Array) -> Array | None:
+        """The nearest point of the region around `inner`, by supporting hyperplanes, which also find a corner."""
+        origin = np.zeros(len(inner))
+        outer, planes = origin, []
+        for _ in range(10):
+            edge, normal = self._tangent(inner, outer)
+            if normal is None:
+                return None
+            planes.append((normal, normal @ edge))
+            target = _nearest(*map(np.array, zip(*planes, strict=True)))
+            if target is None or (beta := np.linalg.norm(target)) < 1e-3:
+                return None
+            if self._is_known(target):
+                self.planes = np.vstack([self.planes, target]) if len(planes) == 1 else self.planes
+                return target
+            offset = min(0.25 / beta, 0.1) / beta
+            beyond, before = self.view.margin(np.outer([1 + offset, 1 - offset], target))
+            if beyond > 0:
+                outer = target
+            elif before > 0 and (len(planes) > 1 or len(inner) == 1 or self._is_flat(target, edge)):
+                return target
+            else:  # the region bulges past the plane, so the planes so far cut off too much
+                inner, outer, planes = (1 + offset) * target, origin, []
+        return None
+
+    def _is_flat(self, target: Array, edge: Array) -> bool:
+        """Whether the plane found at `edge` can be trusted at `target`: it is near, or the surface follows it there."""
+        if np.linalg.norm(target - edge) < 1.0:
+            return True
+        offset = 0.05 * target / np.linalg.norm(target)
+        middle = (target + edge) / 2
+        beyond, before = self.view.margin(np.stack([middle + offset, middle - offset]))
+        return bool(beyond <= 0 < before)
+
+    def _tangent(self, inner: Array, outer: Array) -> tuple[Array, Array | None]:
+        """Where the segment leaves the region, and the unit normal there that points inwards."""
+        inwards = (inner - outer) / np.linalg.norm(inner - outer)
+        inner, outer = (x[0] for x in bisect(self.view, inner[None], outer[None], 0.02))
+        edge, base, h = (inner + outer) / 2, outer - 0.03 * inwards, 1e-3
+        if len(edge) == 1:
+            return edge, inwards
+        g = self.view.margin(base + np.outer([0, h, h / 7], inwards))
+        with np.errstate(all="ignore"):
+            if abs((g[1] - g[0]) / (g[2] - g[0]) - 7) < 0.5:
+                slopes = (g[0] - self.view.margin(base + h * np.eye(len(base)))) / abs(g[1] - g[0])
+                if np.all(np.isfinite(slopes)) and slopes @ inwards > 0:
+                    return edge, slopes / np.linalg.norm(slopes)
+        # A rounded, flat or noisy margin has no gradient, but its sign still shows how the surface tilts.
+        sideways = linalg.null_space(inwards[None]).T
+        feet = edge + 0.15 * np.vstack([np.zeros(len(edge)), sideways])
+        depth = (np.mean(bisect(self.view, feet + inwards, feet - inwards, 0.003), axis=0) - feet) @ inwards
+        if abs(depth[0]) > 0.05:
+            return edge, None
+        normal = inwards - (depth[1:] - depth[0]) / 0.15 @ sideways
+        return edge, normal / np.linalg.norm(normal)
+
+
+def bisect(view: View, inner: Array, outer: Array, width: float) -> tuple[Array, Array]:
+    """Narrow each segment from a point in the region to one outside it down to `width`."""
+    length = np.linalg.norm(inner - outer, axis=1).max(initial=width)
+    for _ in range(int(np.ceil(np.log2(length / width)))):
+        middle = (inner + outer) / 2
+        failed = (view.margin(middle) <= 0)[:, None]
+        inner, outer = np.where(failed, middle, inner), np.where(failed, outer, middle)
+    return inner, outer
+
+
+def _nearest(normals: Array, offsets: Array) -> Array | None:
+    """The shortest z with ``normals @ z >= offsets`` (least distance programming, by Lawson and Hanson)."""
+    matrix, wanted = np.vstack([normals.T, offsets]), np.eye(normals.shape[1] + 1)[-1]
+    try:
+        residual = matrix @ optimize.nnls(matrix, wanted)[0] - wanted
+    except RuntimeError:
+        return None
+    return -residual[:-1] / residual[-1] if residual[-1] < -1e-4 else None

@@ -1,0 +1,66 @@
+"""The methods by name. A solver is a function from a space, options and a generator to an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bayesrel._base import InputError
+from bayesrel.problem._space import Space
+from bayesrel.reliability._auto import auto, importance
+from bayesrel.reliability._bare_draws import bare, form_average, judge_tail, sort_draws
+from bayesrel.reliability._cornell import cornell
+from bayesrel.reliability._directional import directional
+from bayesrel.reliability._estimate import Estimate, Options
+from bayesrel.reliability._form import form
+from bayesrel.reliability._monte_carlo import monte_carlo
+from bayesrel.reliability._subset import subset
+from bayesrel.reliability._update import impossible
+
+Solver = Callable[[Space, Options, np.random.Generator], Estimate]
+
+APPROXIMATIONS: dict[str, Solver] = {
+    "form": form,
+    "sorm": partial(form, second=True),
+    "multi_form": partial(form, multi=True),
+    "multi_sorm": partial(form, second=True, multi=True),
+    "cornell": cornell,
+}
+SOLVERS: dict[str, Solver] = {
+    "auto": auto,
+    "monte_carlo": monte_carlo,
+    "importance": importance,
+    "subset": subset,
+    "directional": directional,
+    **APPROXIMATIONS,
+}
+
+
+def solve(space: Space, method: str, options: Options, rng: np.random.Generator) -> Estimate:
+    if not space.layout.dim:
+        return Estimate(float(_certain(space)), None if method in APPROXIMATIONS else 0.0)
+    if not bare(space):
+        return SOLVERS[method](space, options, rng)
+    if method == "form":
+        return judge_tail(space, form_average(space, options, rng))
+    if method in APPROXIMATIONS:
+        raise InputError(
+            f"method = {method!r} needs a smooth limit state, and draws without their model make it a staircase. "
+            'Use method="auto", or give the posterior its model.'
+        )
+    if method != "monte_carlo":
+        sort_draws(space)
+    return judge_tail(space, SOLVERS[method](space, options, rng))
+
+
+def _certain(space: Space) -> bool:
+    """Whether a problem without any random variable fails."""
+    weights = space.weigh(np.zeros((1, space.dim)))
+    if weights.log_weight[0] == -np.inf:
+        raise impossible(space)
+    failed = bool(space.margin(weights.full)[0] <= 0)
+    if space.undefined is not None:
+        space.refuse_undefined()
+    return failed

@@ -1,0 +1,91 @@
+"""Subset simulation, with its error taken from independent replicates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrel.problem._space import OutOfCalls, Space
+from bayesrel.reliability._estimate import Estimate, Options, Sample, crude_bound, replicate_cov
+from bayesrel.reliability._population import Population
+from bayesrel.reliability._survey import cross_check
+from bayesrel.reliability._update import update
+from bayesrel.reliability._view import View
+
+_FEWEST = 10
+_KEPT = 40_000
+
+
+def subset(space: Space, options: Options, rng: np.random.Generator) -> Estimate:
+    state = update(space, rng, options.target_cov)
+    reserve = min(10_000, space.remaining / 4) if options.check else 0
+    result = replicate(space, options, rng, reserve)
+    return state.attach(cross_check(result, state, rng) if options.check and not result.is_bound else result)
+
+
+def replicate(space: Space, options: Options, rng: np.random.Generator, reserve: float = 0) -> Estimate:
+    """Whole runs, from the prior through the evidence to failure, until their scatter meets the target.
+
+    The usual formula for the CoV of one run ignores the dependence between levels, and is too small.
+    """
+    budget = space.remaining - reserve
+    n = options.samples_per_level or int(np.clip(min(budget / 100, 1.25 / options.target_cov**2), 100, 2000))
+    n = max(int(min(n, budget)) // 10 * 10, 0)
+    estimates, samples, rows, start = np.empty(0), [], 1, space.calls
+    crowd = None
+    while rows > 0 and n:
+        crowd = Population(View(space), np.stack([space.start(n, rng) for _ in range(rows)]), rng)
+        crowd.follow_evidence()
+        crowd.log_mass[:] = 0
+        counted = crowd.alive.copy()
+        try:
+            crowd.descend("margin")
+        except OutOfCalls:
+            break
+        pf, failed = np.where(crowd.alive, np.exp(crowd.log_mass), 0.0), crowd.failed
+        estimates = np.concatenate([estimates, pf[counted]])
+        if sum(len(sample.z) for sample in samples) < _KEPT:
+            shares = crowd.log_mass - np.log(np.maximum(failed.sum(axis=1), 1))
+            samples.append(
+                Sample(crowd.z[failed], np.repeat(shares, failed.sum(axis=1)), crowd.state["margin"][failed])
+            )
+        cov = replicate_cov(estimates)
+        if (cov <= options.target_cov and len(estimates) >= _FEWEST) or (len(estimates) > 1 and not estimates.any()):
+            break
+        if not counted.any():
+            break
+        needed = len(estimates) * min((cov / options.target_cov) ** 2 - 1, 1) + 1 if len(estimates) >= _FEWEST else 0
+        needed = max(needed, _FEWEST - len(estimates) if estimates.any() else 1)
+        affordable = (space.remaining - reserve) / (1.15 * max(space.calls - start, 1) / len(estimates))
+        rows = int(min(needed, affordable, max(4_000_000 // (n * space.dim), 1)))
+    if not estimates.any():
+        return _bound(crowd, n)
+    result = Estimate(
+        float(estimates.mean()),
+        max(replicate_cov(estimates), 1 / (n * len(estimates)))
+        if len(estimates) > 1
+        else _one_run_cov(estimates[0], n),
+        failures=Sample.join(samples),
+        details={"sampler": "subset", "replicates": len(estimates), "samples_per_level": n},
+    )
+    if len(estimates) < _FEWEST:
+        doubt = f"Only {len(estimates)} of the {_FEWEST} runs that an error estimate needs fit into max_calls."
+        return replace(result, doubts=(doubt,))
+    return result
+
+
+def _one_run_cov(pf: float, n: int) -> float:
+    return float(np.sqrt((1 - np.log(pf)) * 10 / n))
+
+
+def _bound(crowd: Population | None, n: int) -> Estimate:
+    strict = crude_bound(n)
+    reached = 1.0 if crowd is None else float(np.exp(crowd.log_mass.max()))
+    bound = reached * np.exp(3 * _one_run_cov(reached, max(n, 1)))
+    if bound >= 1 or (bound >= strict.pf and crowd is not None and not crowd.failed.any()):
+        return strict
+    doubt = (
+        f"No failure was found by a whole run: the levels stopped short. pf is given as an upper bound, {bound:.2g}."
+    )
+    return Estimate(float(bound), np.inf, (doubt,), is_bound=True)

@@ -1,0 +1,88 @@
+"""A cheap second opinion on pf, for methods that cannot tell when they have missed something."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayesrel._base import Array
+from bayesrel.problem._space import OutOfCalls
+from bayesrel.reliability._estimate import Estimate
+from bayesrel.reliability._explore import cover
+from bayesrel.reliability._importance import draw
+from bayesrel.reliability._mixture import Component
+from bayesrel.reliability._regions import find_regions
+from bayesrel.reliability._update import Update
+
+
+def survey(state: Update, rng: np.random.Generator, known: Array, points: int = 256) -> tuple[Estimate | None, Array]:
+    """A cheap independent estimate with which to check another method, and the anchors that it found."""
+    view = state.view
+    beta = np.linalg.norm(known, axis=1).min(initial=np.inf)
+    spread = float(np.clip(beta, 1.4, 12)) if len(known) else 2.0
+    regions = find_regions(view, rng, spread, known[:0], points * 3 // 4, known)
+    mixture = cover(view, regions, [], rng).mixture
+    if not mixture.components:
+        return None, regions.anchors
+    size = max(points, 16 * len(mixture.components))
+    mixture = replace(mixture, guard=Component.round(view.dim), guard_share=0.5 if beta < 1 else 0.1)
+    for _ in range(4):
+        hit = draw(view, mixture, rng.random((size, view.dim + 1)))[1]
+        if hit.effective_size >= 40 or view.remaining < 2 * size:
+            break
+        mixture = mixture.refit(hit.z, hit.log_weight - np.log(size)) if len(hit.z) else mixture
+        size *= 2
+    else:
+        size //= 2
+    if not len(hit.z):
+        return None, regions.anchors
+    pf = np.exp(special.logsumexp(hit.log_weight) - np.log(size) - state.log_total)
+    cov = np.sqrt(max(1 / hit.effective_size - 1 / size, 0))
+    return Estimate(min(float(pf), 1.0), float(cov), failures=view.in_space(hit)), regions.anchors
+
+
+def disagreement(result: Estimate, other: Estimate | None) -> tuple[str, ...]:
+    """A doubt if `other`, an importance sample, has found clearly more probability than `result`."""
+    if other is None or other.is_bound or result.is_bound or not result.pf:
+        return ()
+    if np.log(other.pf / result.pf) < 3.5 * np.hypot(min(other.cov or 0, 1), min(result.cov or 0, 1)):
+        return ()
+    return (f"An independent sample gives pf near {other.pf:.2g}, so a failure region was missed or undersampled.",)
+
+
+def cross_check(result: Estimate, state: Update, rng: np.random.Generator) -> Estimate:
+    """`result`, with a doubt if a survey contradicts it."""
+    try:
+        other = survey(state, rng, np.empty((0, state.view.dim)), 2000)[0]
+    except OutOfCalls:
+        return replace(
+            result, cautions=(*result.cautions, "max_calls left no room to check for missed failure regions.")
+        )
+    return replace(result, doubts=result.doubts + disagreement(result, other))
+
+
+def judge(result: Estimate, other: Estimate | None, out_of_calls: bool, more_points: bool = False) -> Estimate:
+    """An approximation, with a warning where a survey shows it to be off and a doubt where it is far off."""
+    if other is None:
+        if out_of_calls:
+            return replace(result, cautions=(*result.cautions, "max_calls left no room to check this approximation."))
+        doubt = 'No sample around the design point failed, so pf may be far too high. Use method="auto".'
+        return replace(result, doubts=(*result.doubts, doubt)) if result.pf > 1e-200 else result
+    cov = other.cov or 0.0
+    result = replace(result, details={**result.details, "check": {"pf": other.pf, "cov": cov}}, failures=other.failures)
+    off = abs(np.log(other.pf / max(result.pf, 1e-320)))
+    if off < max(np.log(1.25), 3.3 * min(cov, 0.2)):
+        return result
+    why = (
+        'has several design points, which "multi_form" and "multi_sorm" combine' if more_points else "is far from flat"
+    )
+    text = (
+        f"This approximation gives pf = {result.pf:.3g}, but a check by sampling gives about {other.pf:.2g} "
+        f'(CoV {cov:.0%}): the limit state {why}. Use method="auto".'
+    )
+    # Doubt all that could be off by a factor of 2, given the noise of the check.
+    if off + 2 * cov > np.log(2):
+        return replace(result, doubts=(*result.doubts, text))
+    return replace(result, cautions=(*result.cautions, text))
