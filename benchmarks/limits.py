@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -51,12 +52,8 @@ CASES = {
 
 
 def cost(work: Callable[[], object]) -> tuple[float, float]:
-    """CPU seconds, the best of two, and the peak of memory in MB."""
-    times = []
-    for _ in range(2):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
+    """CPU seconds, the best of three with the garbage collector off, and the peak of memory in MB."""
+    times = timeit.repeat(work, timer=time.process_time, repeat=3, number=1)
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]

@@ -45,7 +45,7 @@ def new(
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
 ) -> None:
-    """Write a commented study to edit, from a data file if one is given."""
+    """Write a commented study, perhaps from a data file."""
     with working(as_flags=True):
         from bayesrel.study._template import template
 
@@ -63,7 +63,7 @@ def new(
 
 
 def schema() -> None:
-    """Print the JSON Schema of study files, which gives editors completion."""
+    """Print the JSON Schema of study files, for editors."""
     from bayesrel.study._schema import schema
 
     print(json_text(schema()))

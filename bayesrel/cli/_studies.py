@@ -50,7 +50,7 @@ def run(
     changes: Changes = None,
     allow_code: AllowCode = False,
 ) -> None:
-    """Find beta before and after each piece of evidence, against the target."""
+    """Find beta before and after each piece of evidence."""
     with working() as progress:
         values = dict(map(_change, changes or [])) | ({} if seed is None else {"seed": seed})
         done, blocks = _run(_load(study, allow_code, values), out, as_json, progress)

@@ -27,10 +27,10 @@ def plot_fit(fit: Any, data: Any = None, *, label: str | None = None, ax: Axes |
     and the others at their Kaplan-Meier positions.
     """
     distribution = _distribution(fit)
-    data = getattr(fit, "data", None) if data is None else data
-    if distribution is None or data is None:
+    tests = getattr(fit, "_tests", None)
+    if distribution is None or (data is None and tests is None):
         raise InputError(f"fit = {fit!r:.60} cannot be plotted. Give what fit returns, or a distribution and data.")
-    lower, upper = bounds(data)
+    lower, upper = (tests.lower, tests.upper) if data is None and tests is not None else bounds(data)
     above, below = np.isinf(upper), np.isinf(lower)
     x = np.where(above, lower, np.where(below, upper, (lower + upper) / 2))
     order = np.lexsort((above.astype(int) - below, x))

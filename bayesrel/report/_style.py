@@ -48,4 +48,4 @@ def name_rows(ax: Axes, names: Sequence[object]) -> None:
 def legend(ax: Axes) -> None:
     """Above the plot, where it hides nothing."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small", borderaxespad=0.2)
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0.2)

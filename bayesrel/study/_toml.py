@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import tomllib
 from typing import Any
@@ -14,6 +15,7 @@ MAX_DEPTH = 30
 
 # In "data\tests.csv" TOML would read a tab.
 _PATH = re.compile(r'(\b(?:data|python)\s*=\s*")([^"\n]*)"')
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){{{MAX_DEPTH}}}""")
 _TYPESET = str.maketrans("\xa0\u202f\u3000\u2212\u201c\u201d\u201e", '   -"""')
 
 
@@ -21,9 +23,20 @@ def parse(content: bytes, name: str) -> dict[str, Any]:
     if content.startswith((b"\x89HDF", b"PK\x03\x04")):
         command = "bayesrel rerun" if content[0] == 0x89 else "bayesrel new --data"
         raise InputError(f"{name} is not a study file. Give a .toml file, or try `{command} {name}`.")
-    text = decode(content, name)[0]
+    text, code_page = decode(content, name)
+    try:
+        return _parse(text, name)
+    except InputError:
+        # In these code pages the second byte of a character may be that of a backslash.
+        for other in ("cp932", "gb18030", "cp950") if code_page else ():
+            with contextlib.suppress(InputError):
+                return _parse(decode(content, name, other)[0], name)
+        raise
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
     # tomllib takes quadratic time over a key with very many dots.
-    if re.search(rf"^[^=#\n.]*(?:\.[^=#\n.,]*){{{MAX_DEPTH}}}", text, re.MULTILINE) and '"""' not in text:
+    if _DEEP_KEY.search(text):
         raise InputError(f"{name} nests keys more than {MAX_DEPTH} deep. Check that it is a study file.")
     text = _PATH.sub(lambda match: match[1] + re.sub(r"\\\\?", "/", match[2]) + '"', text)
     failures = []

@@ -14,7 +14,7 @@ MISSING = frozenset({"", "-", "--", "---", "–", "—", "n/a", "n.a.", "na", "n
 
 _UNITS = (
     r"[kMG]?Pa|[kM]?N(?:[·*. ]?m{1,2})?|[kmcdµμu]?m|k?g|ksi|psi|psf|ksf|kips?|kgf|lbf?|ft|in|mph|kn|knots|bar|Hz|"
-    r"%|‰|°[CF]?|deg|rad|s|sec|min|h|hours?|days?|years?|yrs?|cycles|tonnes?|J|kJ"
+    r"%|‰|°[CF]?|deg|rad|s|sec|min|h|hours?|days?|years?|yrs?|cycles|tonnes?|tons?|J|kJ"
 )
 UNIT = re.compile(rf"(?:{_UNITS})\^?[234]?(?:/(?:{_UNITS}|a)\^?[234]?)?", re.IGNORECASE)
 _SIGN, _POWER = r"[+-]?", r"(?:[eEdD][+-]\d+|[eE]\d+)?"

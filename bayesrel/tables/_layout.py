@@ -17,6 +17,7 @@ from bayesrel.tables._cells import MISSING, UNIT, is_number, is_value
 HEAD = 300
 _RULE = re.compile(r"[-=_+:*─═ ]*|```\w*")
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_NO_UNIT = ("-", "/", "no", "nr", "#")
 _FOOTNOTE = re.compile(r"[#*†]|(?:notes?|sources?|remarks?)\b", re.IGNORECASE)
 
 
@@ -65,6 +66,11 @@ def split_unit(name: str) -> tuple[str, str]:
     return (bare, unit.strip()) if bare and UNIT.fullmatch(unit.strip()) else (name, "")
 
 
+def label_shape(label: str) -> str:
+    """What the labels of a series share: C1 and C12 have one shape, and so have A and B."""
+    return "A" if len(label) == 1 and label.isupper() else re.sub(r"\d+", "0", label)
+
+
 def find_layout(rows: list[Row], header: int | None = None, wanted: Sequence[str] = ()) -> Layout:
     """Sort the rows that are not empty. `header` is the row of the names, or 0 if there is none."""
     rules = {row.number for row in rows if _is_rule(row)}
@@ -94,10 +100,10 @@ def _shape(rows: list[Row]) -> tuple[list[int], int]:
     """The columns that hold most of the numbers, and how many cells a row of data fills."""
     found = [[j for j, cell in enumerate(row.cells) if is_number(cell)] for row in rows]
     counts = Counter(j for columns in found for j in columns)
-    widths = [len(row.filled) for row, columns in zip(rows, found, strict=True) if columns or not counts]
     most = max(counts.values(), default=0)
-    width = statistics.median_high(widths[len(widths) // 2 :]) if widths else 0
-    return sorted(j for j, count in counts.items() if 2 * count > most), width
+    numeric = {j for j, count in counts.items() if 2 * count > most}
+    widths = [len(row.filled) for row, own in zip(rows, found, strict=True) if numeric.intersection(own) or not counts]
+    return sorted(numeric), statistics.median_high(widths[len(widths) // 2 :]) if widths else 0
 
 
 def _has_numbers(row: Row, numeric: list[int]) -> bool:
@@ -123,7 +129,9 @@ def _is_units(row: Row, numeric: list[int]) -> bool:
     units = [
         bool(UNIT.fullmatch(cell) or _BRACKETS.fullmatch(cell)) and cell.casefold() not in MISSING for cell in cells
     ]
-    others = [cell for cell, unit in zip(cells, units, strict=True) if not unit and cell not in ("-", "/")]
+    others = [
+        cell for cell, unit in zip(cells, units, strict=True) if not unit and cell.lower().strip(".") not in _NO_UNIT
+    ]
     labelled = len(others) == 1 and bool(re.match(r"units?\b|einheit", others[0], re.IGNORECASE))
     if any(is_value(row.at(j)) for j in numeric):
         return False
@@ -146,7 +154,7 @@ def _is_detail(row: Row, width: int, words: float) -> bool:
     return first.endswith((":", "=")) or first.startswith("# ") or first == "#" or len(row.filled) == 2 < width
 
 
-def _data_start(rows: list[Row], numeric: list[int], width: int, rules: set[int]) -> int:
+def _data_start(rows: list[Row], numeric: list[int], width: int, rules: set[int], wanted: Sequence[str]) -> int:
     """The first row with numbers, unless those so far belong to a title and a row of names follows."""
     data = [i for i, row in enumerate(rows[:HEAD]) if _has_numbers(row, numeric)]
     if not data:
@@ -164,7 +172,10 @@ def _data_start(rows: list[Row], numeric: list[int], width: int, rules: set[int]
             continue
         apart = heads[-1].number - rows[i].number > between.index(heads[-1]) + 1
         labelled = len(doubtful) <= 2 and not any(is_value(row.filled[0]) for row in doubtful)
-        if not doubtful or (apart and labelled) or rows[following].number - 1 in rules:
+        series = {label_shape(row.filled[0]) for row in rows[following : following + 5]}
+        foreign = len(series) == 1 and all(label_shape(row.filled[0]) not in series for row in (*doubtful, heads[-1]))
+        asked = _holds(heads[-1], wanted) and not any(_holds(row, wanted) for row in rows[:i])
+        if not doubtful or (labelled and (apart or foreign or asked)) or rows[following].number - 1 in rules:
             start, doubtful = following, []
     return start
 
@@ -175,12 +186,12 @@ def _resembles_data(row: Row, body: list[Row], numeric: list[int]) -> bool:
         return True
     labels = [j for j, cell in enumerate(row.cells) if cell and j not in numeric]
     return bool(labels) and all(
-        re.sub(r"\d+", "0", row.at(j)) in {re.sub(r"\d+", "0", other.at(j)) for other in body[:20]} for j in labels
+        label_shape(row.at(j)) in {label_shape(other.at(j)) for other in body[:20]} for j in labels
     )
 
 
 def _find_head(rows: list[Row], numeric: list[int], width: int, rules: set[int], wanted: Sequence[str]) -> Layout:
-    start = _data_start(rows, numeric, width, rules)
+    start = _data_start(rows, numeric, width, rules, wanted)
     body = rows[start : start + 20]
     heads = [
         i
@@ -218,7 +229,9 @@ def _take_remarks(layout: Layout, numeric: list[int]) -> None:
 
     body = layout.body
     end = len(body)
-    while end > 1 and is_remark(body[end - 1]) and len(body[end - 1].filled) == 1:
+    while end > 1 and is_remark(last := body[end - 1]):
+        if len(last.filled) > 1 and not (_FOOTNOTE.match(last.filled[0]) and last.filled[0][0] != "#"):
+            break
         end -= 1
     # Text right under the data may be a test without a result; a gap or a mark makes it a footnote.
     while end < len(body) and body[end].number == body[end - 1].number + 1 and not _FOOTNOTE.match(body[end].filled[0]):

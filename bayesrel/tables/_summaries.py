@@ -12,17 +12,16 @@ import numpy as np
 
 from bayesrel._base import InputError
 from bayesrel.tables._cells import quoted
-from bayesrel.tables._layout import Row
+from bayesrel.tables._layout import Row, label_shape
 from bayesrel.tables._workbook import Summary
 
+# Whole words count wherever they stand in a label; abbreviations, which may begin a specimen's name, only alone.
 _WORDS = re.compile(
-    r"(?:(?:grand|overall|sample|batch|arithmetic|arith\.) )?"
-    r"(?:mean|average|avg|ave|median|(?:sub-?)?totals?|sum|count|min(?:imum)?|max(?:imum)?|std|st\.? ?dev|std\.? ?dev|"
-    r"s\.?d|standard deviation|variance|c\.?o\.?v|coefficient of variation|characteristic|"
-    r"mittel(?:wert)?|durchschnitt|summe|gesamt|standardabweichung|stabw|moyenne|somme|[ée]cart[- ]type|"
-    r"m[eé]dia|promedio|suma|somma|totale|gemiddelde?|totaal|middel(?:værdi)?|medel(?:värde)?|summa|średnia|"
-    r"среднее|итого|平均値?|平均值|合計|合计|ø|⌀|σ|x̄)"  # noqa: RUF001
-    r"(?: value| values| of .*| \w{1,8})?\.? ?(?:[(\[].*[)\]])? ?[:=]?",
+    r".*\b(?:mean|average|avg|median|(?:sub)?totals?|sum|minimum|maximum|st\.? ?dev|std|deviation|variance|variation|"
+    r"characteristic|mittelwert|durchschnitt|summe|standardabweichung|variationskoeffizient|moyenne|somme|[ée]cart|"
+    r"m[eé]dia|promedio|totale|gemiddelde?|totaal|middelværdi|medelvärde|średnia|среднее|итого)\b.*|"
+    r"(?:count|min|max|ave|s\.?d|c\.?o\.?v|cv|mittel|gesamt|stabw|suma|somma|summa|平均値?|平均值|合計|合计|ø|σ|x̄)"  # noqa: RUF001
+    r"\.?(?: value)? ?(?:[(\[].*[)\]])? ?[:=]?",
     re.IGNORECASE,
 )
 #: Summaries are sought without a label among this many last rows.
@@ -63,9 +62,12 @@ def _labelled(body: list[Row], numbers: dict[int, Any]) -> set[int]:
         leading = all(not any(body[i].cells[:j]) for i in hits)
         start = 0
         for i in hits:
-            sums = any(_sums_up(x[start:i], x[i], body[i].at(k)) for k, x in numbers.items())
             if not any(np.isfinite(x[i]) for x in numbers.values()):
+                if j in numbers and i + 1 < len(body) and not any(map(str.isdigit, body[i].at(j))):
+                    # The label stands above its value.
+                    found |= {i, i + 1}
                 continue
+            sums = any(_sums_up(x[start:i], x[i], body[i].at(k)) for k, x in numbers.items())
             singled_out = at_foot or not classes
             if j in numbers or (singled_out and (leading or sums)) or (sums and leading and i - start > 2):
                 found.add(i)
@@ -82,6 +84,8 @@ def _unlabelled(body: list[Row], numbers: dict[int, Any]) -> set[int]:
     first = max(len(body) - _FOOT, 3)
     always = [j for j in range(width) if all(row.at(j) for row in body[:first])]
     counted = [j for j in always if j in numbers and np.isfinite(numbers[j][:first]).all()]
+    shapes = {label_shape(row.at(j)) for j in always[:1] if j not in numbers for row in body[:first]}
+    series = len(shapes) == 1 and len({row.at(always[0]) for row in body[:first]}) == first
     gaps = sum(below.number - above.number > 1 for above, below in pairwise(body))
     for i in range(first, len(body)):
         row = body[i]
@@ -89,9 +93,16 @@ def _unlabelled(body: list[Row], numbers: dict[int, Any]) -> set[int]:
         unlike = any(not row.at(j) for j in always[:1]) or any(
             row.at(j)[:1].isalpha() and np.isnan(numbers[j][i]) for j in counted[:1] if j == always[0]
         )
+        # A word after a series of labels such as C1, C2, C3.
+        renamed = series and len(body) - i <= 4 and label_shape(row.at(always[0])) not in shapes
+        renamed = renamed and not any(map(str.isdigit, row.at(always[0])))
+        if renamed and any(x[i] == i for x in numbers.values()) and row.at(always[0]).lower().strip(" :=") == "n":
+            return found | set(range(i, len(body)))
         for j, x in numbers.items():
             total = i == len(body) - 1 > 4 and np.all(x[:i] > 0) and math.isclose(x[i], x[:i].sum(), rel_tol=1e-9)
-            if total or ((apart or unlike) and _sums_up(x[:i], x[i], row.at(j), exact=not unlike)):
+            if total or (
+                (apart or unlike or renamed) and _sums_up(x[:i], x[i], row.at(j), exact=not (unlike or renamed))
+            ):
                 return found | set(range(i, len(body)))
     return found
 

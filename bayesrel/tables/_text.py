@@ -9,7 +9,7 @@ import statistics
 from collections.abc import Collection, Sequence
 
 from bayesrel._base import InputError
-from bayesrel.tables._cells import UNIT, is_number, quoted
+from bayesrel.tables._cells import UNIT, is_number, is_value, quoted
 from bayesrel.tables._files import MAX_CELLS, MAX_COLUMNS
 from bayesrel.tables._layout import HEAD, Layout, Row, find_layout
 
@@ -78,7 +78,7 @@ def _find_separator(
 ) -> str:
     """The separator under which the head of the file is most like a table of numbers."""
     head = "\n".join(text[:200_000].split("\n", HEAD)[:HEAD])
-    scores, failure = {}, None
+    scores, counts, failure = {}, {}, None
     for separator in (";", "\t", "|", ",", _NONE, " "):
         if separator != _NONE and separator not in head:
             continue
@@ -101,11 +101,16 @@ def _find_separator(
         if separator == "," and names and len(names.cells) == 2 and UNIT.fullmatch(names.cells[1]):
             # "fc, MPa" above "40,5" is one name.
             agrees = len(names.cells[1]) < 2 or f", {names.cells[1]}" not in head or ", " in head[-12:]
+        if separator == " " and names and any(map(is_value, names.cells)):
+            agrees = False
         if body and not digits[0] and len(body[0].cells) == 1 < width:
             # The names are in this row, and what was taken for them is a title.
             agrees = False
-        numbers = 2 * sum(map(bool, digits)) > len(body)
+        counts[separator] = sum(map(bool, digits))
+        numbers = 2 * counts[separator] > len(body)
         scores[separator] = (numbers, separator in ";\t|" and width > 1, agrees, sum(digits))
+    # A separator that finds numbers in only a few of the rows has hit on a title or a footnote.
+    scores = {mark: score for mark, score in scores.items() if 2 * counts[mark] >= max(counts.values())}
     best = max(scores, key=scores.__getitem__, default=_NONE)
     if failure and not (scores and scores[best][0]):
         raise failure

@@ -131,6 +131,7 @@ def test_no_verdict_within_the_numerical_error(load):
     [
         ("\ufeff" + FITTED.replace("\n[", "\r\n[")).encode(),
         FITTED.encode("utf-16"),
+        FITTED.replace("Bar", "表示").encode("cp932"),
         FITTED.replace("Bar", "Träger").encode("cp1252"),
         FITTED.replace('"Bar"', "\u201cBar\u201d").replace("seed ", "seed\xa0").encode(),
     ],

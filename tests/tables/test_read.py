@@ -57,6 +57,7 @@ SAME = {
     "mixed marks": "fc\n41.5\n38\n44,25\n39.9\n",
     "titles": "Cores 2024\nOrder,1207\nLab,North\n\n" + CLEAN,
     "details": "Order:,1207\nPage:,1\n" + CLEAN,
+    "details without a gap": "Project,Bridge 7\nSpecimens,4\n" + CLEAN,
     "comments": "# from the press, 2 pages\n" + CLEAN,
     "unit row": CLEAN.replace("fc\n", "fc\n-,[N/mm²]\n"),
     "unit row with gap": CLEAN.replace("fc\n", "fc\n,N/mm2\n"),
@@ -100,6 +101,10 @@ WRONG = {
     "mean": (CLEAN + "Mean,40.9\nSD,2.6\n", r"row 6: 'Mean, 40.9'.*\[6, 7\]"),
     "wrong mean": (GERMAN + "\nMittelwert:;50\n", "row 7"),
     "mean of a batch": ("b,fc\nA,1\nA,2\nA,6\nMean,3\nB,4\nB,5\n", "row 5"),
+    "mean in a phrase": (CLEAN + "Mean value of the cores,41\n", "row 6.*summary"),
+    "mean by its symbol": (CLEAN + "fcm,40.9\n", "row 6.*summary"),
+    "count": (CLEAN + "n,4\n", "row 6.*summary"),
+    "mean under its label": ("fc\n41\n38\n44\nMean\n41\n", r"\[5, 6\]"),
     "mean beside": ("fc,note\n41,\n38,\n44,\n41,average\n", "row 5"),
     "mean without a label": (CLEAN + ",40.9\n", "row 6.*summary"),
     "mean after a gap": ("fc\n41.5\n38\n44.25\n39.9\n\n40.91\n", "row 7.*summary"),
@@ -172,6 +177,10 @@ def test_what_is_assumed_or_left_out_is_told(read):
         assert read(CLEAN + "\nTested wet\n")["fc"].tolist() == FC
     with pytest.warns(br.ReliabilityWarning, match="no row of names"):
         assert read("41.5\n38\n")["1"].tolist() == [41.5, 38]
+    with pytest.warns(br.ReliabilityWarning, match="no row of names"):
+        assert read("Core 1,40.5\nCore 2,41\nCore 3,39\n")["2"].tolist() == [40.5, 41, 39]
+    with pytest.warns(br.ReliabilityWarning, match="row 6.*Source"):
+        assert read("x  y\n1  2\n3  4\n5  7\n\nSource: lab 7, 2020\n")["y"].tolist() == [2, 4, 7]
     with pytest.warns(br.ReliabilityWarning, match="nothing stands in row 3"):
         read("fc\n41.5\n\n38\n")
     assert len(read("fc\nn/a\n41.5\n38\n")) == 3
