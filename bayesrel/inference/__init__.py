@@ -1,9 +1,27 @@
 """PyMC models, their posteriors and their diagnostics. PyMC itself is imported only when a model is needed."""
 
+from bayesrel.inference._correlation import variance_reduction
+from bayesrel.inference._field import fit_field
 from bayesrel.inference._fit import fit
-from bayesrel.inference._fitted import Fitted
 from bayesrel.inference._jcss import jcss_model_uncertainty, jcss_prior
+from bayesrel.inference._mixture import compare, hypotheses
+from bayesrel.inference._peaks import fit_peaks
 from bayesrel.inference._posterior import Posterior
 from bayesrel.inference._prior import Prior
+from bayesrel.inference._regression import fit_model_factor, fit_regression, fit_sn
 
-__all__ = ["Fitted", "Posterior", "Prior", "fit", "jcss_model_uncertainty", "jcss_prior"]
+__all__ = [
+    "Posterior",
+    "Prior",
+    "compare",
+    "fit",
+    "fit_field",
+    "fit_model_factor",
+    "fit_peaks",
+    "fit_regression",
+    "fit_sn",
+    "hypotheses",
+    "jcss_model_uncertainty",
+    "jcss_prior",
+    "variance_reduction",
+]

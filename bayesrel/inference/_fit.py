@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from bayesrel._base import InputError, Seed
-from bayesrel.inference._families import family_named
-from bayesrel.inference._fitted import Fitted, read_error
-from bayesrel.inference._prior import as_prior
-from bayesrel.inference._tests import Tests, read_bounds, read_groups
-from bayesrel.tables import place
+from bayesrel._base import Seed
+from bayesrel.inference._fitted import Fitted
+from bayesrel.inference._reading import read_tests
 
 
 def fit(
@@ -53,15 +48,12 @@ def fit(
     --------
     >>> cores = fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
     >>> print(f"{cores.characteristic_value():.1f}")
-    34.2
+    34.3
     """
-    kind = family_named(family)
-    lower, upper = read_bounds(data, kind, censored)
-    if kind.kernel == "pareto":
-        for i in np.flatnonzero((upper <= 0) | (np.isinf(upper) & (lower < 0)))[:1]:
-            raise InputError(f"{place(data, i)} is not above 0. Give the excesses over a threshold, or use fit_peaks.")
-        lower = np.where(lower > 0, lower, np.where(np.isinf(upper), 0, -np.inf))
-    error, bias = read_error("error", error_std, error_cov, len(lower)), read_error("bias", bias_std, bias_cov, 1)
-    return Fitted(
-        Tests(kind, as_prior(prior), lower, upper, read_groups(groups, len(lower)), error=error, bias=bias), seed
-    )
+    errors: dict[str, Any] = {
+        "error_std": error_std,
+        "error_cov": error_cov,
+        "bias_std": bias_std,
+        "bias_cov": bias_cov,
+    }
+    return Fitted(read_tests(data, family, prior, censored, groups, **errors), seed)

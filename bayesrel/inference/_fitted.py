@@ -12,14 +12,16 @@ from scipy import special
 from bayesrel._base import Array, InputError, Seed, number, suggest
 from bayesrel.distributions import Distribution, Truncated
 from bayesrel.distributions._distribution import is_symbolic
-from bayesrel.distributions._parameter import Named
+from bayesrel.distributions._parameter import Named, Source
 from bayesrel.inference import _diagnostics
 from bayesrel.inference._compat import idata_from
 from bayesrel.inference._conjugate import LAYOUT, Conjugate
 from bayesrel.inference._posterior import Posterior, sampled
+from bayesrel.inference._reading import read_bounds, read_column, read_error, read_groups
 from bayesrel.inference._regressed import Covariate, Regressed
+from bayesrel.inference._replicates import readings
 from bayesrel.inference._sources import Independent
-from bayesrel.inference._tests import Tests, read_bounds, read_column, read_groups
+from bayesrel.inference._tests import Tests
 
 
 class ReturnLevel(NamedTuple):
@@ -31,36 +33,44 @@ class ReturnLevel(NamedTuple):
     high: float
 
 
-def read_error(name: str, std: Any, cov: Any, n: int) -> tuple[Any, Any]:
-    if std is not None and cov is not None:
-        raise InputError(f"{name}_std = {std!r} and {name}_cov = {cov!r} are both given. Give only one of them.")
-    field, value = (f"{name}_std", std) if cov is None else (f"{name}_cov", cov)
-    if np.ndim(value) and name == "error":
-        value = read_column(field, value, n)
-        number(field, value.min(initial=0), at_least=0)
-    else:
-        value = 0.0 if value is None else number(field, value, at_least=0)
-    return (value, 0.0) if cov is None else (0.0, value)
+def return_level(dist: Distribution, period: float, level: float = 0.9) -> ReturnLevel:
+    u, tail = -special.ndtri(1 / number("period", period, above=1)), (1 - number("level", level, above=0, below=1)) / 2
+    predictive = float(dist.from_normal(u))
+    count = max(source.draws()[..., 0].size for leaf in dist._leaves() for source in leaf.sources)
+
+    def at_draws(source: Source) -> Mapping[str, Array]:
+        return source.values(np.resize(source.draws(), (count, source.dim)))
+
+    with np.errstate(all="ignore"):
+        levels = dist._bind(lambda parameter: parameter.evaluate(at_draws))._from_normal(u)
+    return ReturnLevel(predictive, *np.quantile(levels, [0.5, tail, 1 - tail]).tolist())
 
 
 class Fitted(Posterior):
     """What `fit` and its relatives return. Besides all that a Posterior has, it predicts and can be updated."""
 
+    _run: dict[str, Any]
+
     def __init__(self, tests: Tests, seed: Seed) -> None:
         tests.check()
-        self._tests, self._rng = tests, tests.generator(seed)
-        self.family, self.n, self.data, self.prior = tests.family.name, len(tests), tests.values.copy(), tests.prior
-        #: The labels of the groups, in the order of ``post["effects"]``; the covariates, in that of ``post["slopes"]``.
-        self.groups, self.covariates = tuple(tests.labels), tuple(tests.fitted)
-        self._idata = self._model = None
-        self._run: dict[str, Any] = {}
+        self._describe(tests, seed)
         if tests.conjugate:
             self._adopt(Conjugate(tests, self._rng), _diagnostics.exact(*LAYOUT), tests.cautions())
             return
         from bayesrel.inference._sampling import sample
 
-        self._run, diagnosis = sample(self.model, self._rng)
+        self._run, diagnosis = sample(self.model, self._rng, ours=True)
         self._adopt(*sampled(self._run, self.model, diagnosis), tests.cautions())
+
+    def _describe(self, tests: Tests, seed: Seed) -> None:
+        self._tests, self._rng = tests, tests.generator(seed)
+        self.family, self.n, self.data, self.prior = tests.family.name, len(tests), tests.values.copy(), tests.prior
+        #: The labels of the groups, in the order of ``post["effects"]``; the covariates, in that of ``post["slopes"]``.
+        self.groups, self.covariates = tuple(tests.labels), tuple(tests.fitted)
+        #: The lower and upper bound of each test, which are equal unless it is censored.
+        self.bounds = tests.lower.copy(), tests.upper.copy()
+        self._idata = self._model = None
+        self._run = {}
 
     @property
     def model(self) -> Any:
@@ -101,6 +111,8 @@ class Fitted(Posterior):
         values = {name: drawn[name] for name in self._source.shapes}
         if tests.conjugate and not tests.belief.known:
             values["log_sigma"] = np.log(values["sigma"])
+        if "length" in values:
+            values["log_length"] = np.log(values["length"])
         dims = {"slopes": "covariate", "slopes_raw": "covariate", "effects": "group", "effects_raw": "group"}
         labels = {"covariate": list(self.covariates), "group": [str(label) for label in self.groups]}
         posterior = self._dataset(values, dims).assign_coords({name: x for name, x in labels.items() if x})
@@ -110,26 +122,13 @@ class Fitted(Posterior):
         }
         return groups | {name: self._run[name] for name in ("sample_stats",) if name in self._run}
 
-    def _readings(self) -> Distribution:
-        """The distribution of each test (first axis) at each draw (last axis), as it was measured."""
-        tests, drawn = self._tests, self._drawn()
-        location, scale = (drawn[name] for name in tests.family.names)
-        location = location + tests.offset[:, None] + (drawn["bias"] if "bias" in self else 0)
-        if "slopes" in self:
-            location = location + tests.design @ drawn["slopes"]
-        if "effects" in self:
-            location = location + drawn["effects"][tests.index]
-        if "errors_raw" in self:
-            location = location + tests.errors[:, None] * drawn["errors_raw"]
-        else:
-            scale = np.hypot(scale, tests.errors[:, None])
-        return tests.family.distribution(location, scale, drawn["xi"] if "xi" in self else None)
-
     def _pointwise(self) -> dict[str, Any]:
         # Beyond some thousand tests the table would fill the memory.
         if not 0 < len(self._tests) <= 5000:
             return {}
-        values = log_likelihood(self._readings(), self._tests.lower[:, None], self._tests.upper[:, None])
+        values = log_likelihood(
+            readings(self._tests, self._drawn()), self._tests.lower[:, None], self._tests.upper[:, None]
+        )
         return {"log_likelihood": self._dataset({"tests": values}, {"tests": "test"})}
 
     @property
@@ -199,12 +198,7 @@ class Fitted(Posterior):
 
     def return_level(self, period: float, level: float = 0.9) -> ReturnLevel:
         """The value exceeded with probability 1/`period` a year (or other block), with an interval of this `level`."""
-        u = -special.ndtri(1 / number("period", period, above=1))
-        tail, dist = (1 - number("level", level, above=0, below=1)) / 2, self.predictive
-        predictive = float(dist.from_normal(u))
-        with np.errstate(all="ignore"):
-            levels = dist._bind(lambda p: p.evaluate(lambda s: s.values(s.draws().reshape(-1, s.dim))))._from_normal(u)
-        return ReturnLevel(predictive, *np.quantile(levels, [0.5, tail, 1 - tail]).tolist())
+        return return_level(self.predictive, period, level)
 
     def update(
         self,

@@ -17,7 +17,9 @@ import pytensor.tensor as pt
 from bayesrel._base import Array
 from bayesrel.inference import _kernels as kernels
 from bayesrel.inference._conjugate import slope_root
+from bayesrel.inference._correlation import distances, power
 from bayesrel.inference._families import Family
+from bayesrel.inference._survey import JITTER, Survey
 from bayesrel.inference._tests import Tests
 
 
@@ -246,3 +248,18 @@ def _likelihood(tests: Tests, location: Any, scale: Any, shape: Any) -> None:
                 pm.Potential(name, kernels.log_between(family.kernel, z[0], z[1], shape))
             else:
                 pm.Potential(name, kernels.log_tails(family.kernel, z[0], shape)[name == "exceeded"])
+
+
+def build_field(survey: Survey) -> Any:
+    tests, (centre, spread) = survey.tests, survey.length
+    with pm.Model() as model:
+        log_length = pm.Normal("log_length", centre, spread) if spread else _data("known_log_length", centre)
+        length = pm.Deterministic("length", pt.exp(log_length))
+        sigma = pm.Deterministic("sigma", _scale(tests))
+        mu, _ = _textbook(tests)
+        _priors(tests, mu, sigma)
+        apart = _data("distances", distances(survey.kernel, survey.points, survey.points))
+        linked = (1 - survey.nugget) * pt.exp(-apart / length ** power(survey.kernel))
+        covariance = sigma**2 * (linked + (survey.nugget + JITTER) * np.eye(len(tests)))
+        pm.MvNormal("tests", mu * np.ones(len(tests)), covariance, observed=tests.working(tests.values))
+    return model

@@ -15,59 +15,6 @@ from scipy import optimize
 from bayesrel._base import Array, InputError, Seed, generator
 from bayesrel.inference._families import Family
 from bayesrel.inference._prior import Belief, Prior, conflicts
-from bayesrel.tables import bounds, numbers, place
-
-_FLAGS: dict[Any, int] = {1: 1, 0: 0, -1: -1, ">": 1, "<": -1, "right": 1, "left": -1, "": 0}
-_FLAGS |= {"1": 1, "0": 0, "-1": -1, "true": 1, "false": 0, "yes": 1, "no": 0}
-
-
-def column(name: str, values: Any, n: int) -> list[Any]:
-    cells = np.asarray(values, dtype=object)
-    if cells.shape not in ((n,), (n, 1)):
-        raise InputError(f"{name} has shape {cells.shape}, but there are {n} tests. Give one entry for each test.")
-    return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells.ravel()]
-
-
-def read_bounds(data: Any, family: Family, censored: Any = None, name: str = "data") -> tuple[Array, Array]:
-    lower, upper = bounds(data, name)
-    for i, flag in enumerate([] if censored is None else column("censored", censored, len(lower))):
-        side = _FLAGS.get(
-            flag.strip().casefold() if isinstance(flag, str) else flag if isinstance(flag, int | float) else None
-        )
-        if side is None:
-            raise InputError(
-                f"{place(censored, i, 'censored')} = {flag!r} is not a flag. Give True where the value was exceeded, "
-                '"left" where it was not reached, and False elsewhere.'
-            )
-        if side and lower[i] == upper[i]:
-            (upper if side > 0 else lower)[i] = side * np.inf
-    if family.log:
-        for i in np.flatnonzero((upper <= 0) | ((lower <= 0) & np.isinf(upper)))[:1]:
-            raise InputError(
-                f"{place(data, i, name)} = {upper[i] if upper[i] <= 0 else lower[i]:g} is not positive, as a "
-                f"{family.name} "
-                'value must be. Correct it, write one below a detection limit as "<0.1", or fit another family.'
-            )
-        lower = np.where(lower > 0, lower, -np.inf)
-    return lower, upper
-
-
-def read_groups(groups: Any, n: int) -> tuple[Any, ...] | None:
-    if groups is None:
-        return None
-    labels = column("groups", groups, n)
-    for i, label in enumerate(labels):
-        if label is None or type(label).__name__ == "NAType" or label != label or label == "":
-            raise InputError(f"{place(groups, i, 'groups')} is empty. Give each test the label of its group.")
-    return tuple(labels)
-
-
-def read_column(name: str, values: Any, n: int, *, positive: bool = False) -> Array:
-    x = numbers(values, name)
-    column(name, x, n)
-    for i in np.flatnonzero(positive & (x <= 0))[:1]:
-        raise InputError(f"{place(values, i, name)} = {x[i]:g} is not positive, so it has no logarithm. Correct it.")
-    return x
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,16 +228,17 @@ class Tests:
                 f"Leave groups out, {with_prior}."
             )
 
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self, correlated: float = 0.0) -> tuple[str, ...]:
+        """`correlated` is the variance that the mean gains where the tests are not independent."""
         if not len(self) or self.family.kernel == "pareto":
             return ()
         belief, y, grouped = self.belief, self.working(self.values), self.groups is not None
         # A censored test takes the value that suits the prior best, and says nothing about the spread.
         x = np.clip(belief.m, self.working(self.lower), self.working(self.upper))
-        dof = len(y) - len(self.fitted) - max(len(self.labels), 1) if self.exact.all() else 0
+        dof = len(y) - len(self.fitted) - max(len(self.labels), 1) if self.exact.all() and not correlated else 0
         variance = np.sum(self.residuals(y, grouped=grouped) ** 2) / max(dof, 1)
         error = np.mean(self.errors**2)
-        noise = self.bias_std**2 + error / len(y) + (self.between**2 / len(self.labels) if grouped else 0)
+        noise = correlated + self.bias_std**2 + error / len(y) + (self.between**2 / len(self.labels) if grouped else 0)
         # The tests' spread, scaled to what it would be without measuring error if the prior were right.
         spread = np.sqrt(variance / (1 + error / belief.s**2) if belief.v else variance)
         found = conflicts(belief, self.family, x, mean_noise=noise, spread=spread, dof=dof)

@@ -109,7 +109,7 @@ def _posteriors(result: Result) -> dict[str, xr.Dataset]:
     layout = result.problem._layout if result.problem is not None else None
     for i, (source, coordinates) in enumerate(layout.sources.items() if layout else (), 1):
         assert layout is not None
-        stored = source.posterior._groups() if hasattr(source, "posterior") else {}
+        stored = {} if source.posterior is None else source.posterior._groups()
         for group in stored.keys() & {"posterior", "sample_stats", "observed_data", "constant_data"}:
             groups[f"posterior_{i}/{group}"] = _storable(stored[group])
         groups[f"posterior_{i}"] = about = xr.Dataset(attrs={"title": layout.labels[coordinates.start]})

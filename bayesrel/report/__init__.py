@@ -1,6 +1,17 @@
 """Plots and the HTML report. Each plot returns its Matplotlib Axes, and draws on `ax` if one is given."""
 
+from bayesrel.report._checks import plot_predictive, plot_probability, plot_regression
 from bayesrel.report._distribution_plots import plot_fit, plot_prior_posterior
 from bayesrel.report._result_plots import plot_beta_over_time, plot_costs, plot_importance, plot_stages
 
-__all__ = ["plot_beta_over_time", "plot_costs", "plot_fit", "plot_importance", "plot_prior_posterior", "plot_stages"]
+__all__ = [
+    "plot_beta_over_time",
+    "plot_costs",
+    "plot_fit",
+    "plot_importance",
+    "plot_predictive",
+    "plot_prior_posterior",
+    "plot_probability",
+    "plot_regression",
+    "plot_stages",
+]

@@ -13,7 +13,7 @@ from bayesrel.study._keys import Keys
 from bayesrel.study._models import FromModel, Model
 from bayesrel.study._sections import sections
 from bayesrel.study._settings import Correlation, Settings, methods
-from bayesrel.study._variables import FAMILIES, Changes, stated
+from bayesrel.study._variables import FAMILIES, Changes, Tabulated, stated
 
 
 class _ForToml(GenerateJsonSchema):
@@ -40,7 +40,7 @@ def schema() -> dict[str, Any]:
         return found[0] | {"properties": {name: key for one in found for name, key in one["properties"].items()}}
 
     variables = [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]
-    variables += [table(Fitted, Changes), table(FromModel, Changes)]
+    variables += [table(Fitted, Changes), table(FromModel, Changes), table(Tabulated, Changes)]
     for family in FAMILIES:
         variables.append(entry := table(stated(family), Changes))
         entry["properties"]["distribution"]["enum"] = [family]

@@ -168,10 +168,8 @@ class Study:
 
     def _fit(self, keys: Fitted) -> Fit:
         tests = self._tests(keys)
-        # Two spellings of one fit must share their parameters too.
-        same = keys.model_copy(update={"column": tests.column.name, "distribution": keys.family})
-        what = same.model_dump_json(exclude_defaults=True)
-        return self._cached(("fit", what, self.seed), lambda: tests.fit(self._seed_for(what)))
+        what = tests.identity()
+        return self._cached(("fit", what, self.seed), lambda: tests.fit(self._seed_for(what))).serving(tests)
 
     def _model(self, keys: Model, fitted: bool) -> Any:
         what = keys.model_dump_json(exclude_defaults=True)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import inspect
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import create_model
 
 from bayesrel import distributions
 from bayesrel._base import InputError, suggest
 from bayesrel.distributions import Clipped, Distribution, Maximum, Shifted, Truncated
+from bayesrel.inference import jcss_model_uncertainty
 from bayesrel.study._fitted import Fitted
 from bayesrel.study._keys import Keys, check_known, key
 from bayesrel.study._models import FromModel
@@ -69,6 +70,16 @@ class Stated(Keys):
         return FAMILIES[_family(self.distribution)](**self.model_dump(exclude={"distribution"}, exclude_none=True))
 
 
+class Tabulated(Stated):
+    """A model uncertainty from the table of the JCSS Probabilistic Model Code."""
+
+    distribution: Literal["lognormal"] = key('"lognormal", or nothing', "lognormal")
+    jcss: str = key('the name of a model in the JCSS table, such as "concrete shear"')
+
+    def build(self) -> Distribution:
+        return jcss_model_uncertainty(self.jcss)
+
+
 @functools.cache
 def stated(family: str) -> type[Stated]:
     names = dict.fromkeys(name for form in FAMILIES[family]._forms for name in form)
@@ -101,6 +112,8 @@ def read_variable(given: Any) -> tuple[Any, Changes]:
         kind = Fitted
     elif "model" in given:
         kind = FromModel
+    elif "jcss" in given:
+        kind = Tabulated
     elif "distribution" in given:
         kind = stated(_family(given["distribution"]))
     else:
