@@ -74,7 +74,8 @@ class Space:
         self.undefined: Array | None = None
         #: For a posterior that is only draws, the order in which its coordinate runs through them.
         self.orders: dict[Source, Array] = {}
-        self.weighted = bool(problem.evidence) or any(source.weighted for source in self.layout.sources)
+        self._corrected = {s: part for s, part in self.layout.sources.items() if s.weighted and not given_posterior}
+        self.weighted = bool(problem.evidence or self._corrected)
         # A problem without randomness still gets a coordinate, so that no solver meets an empty space.
         self.size = max(self.layout.dim, 1)
         self._units: Array | float = 1.0
@@ -107,8 +108,8 @@ class Space:
     def start(self, n: int, rng: np.random.Generator) -> Array:
         """Points that follow the variables and the posteriors, before any evidence."""
         u = rng.standard_normal((n, self.dim))
-        for source, part in self.layout.sources.items():
-            if source.weighted and not self.readings.moves(part):
+        for source, part in self._corrected.items():
+            if not self.readings.moves(part):
                 draws = source.draws().reshape(-1, source.dim)
                 u[:, part] = draws[rng.permutation(max(n, len(draws)))[:n] % len(draws)]
         return u
@@ -119,10 +120,9 @@ class Space:
             return Weights(u, np.zeros(n), np.zeros(n), np.empty((0, n)))
         full, soft = self.readings.lift(u)
         exact = np.zeros(n)
-        for source, part in self.layout.sources.items():
-            if source.weighted:
-                # Coordinates that a reading has moved are not those of the draws, so they are tempered in with it.
-                (soft if self.readings.moves(part) else exact)[:] += source.log_weight(full[:, part])
+        for source, part in self._corrected.items():
+            # Coordinates that a reading has moved are not those of the draws, so they are tempered in with it.
+            (soft if self.readings.moves(part) else exact)[:] += source.log_weight(full[:, part])
         values = self.values(full)
         likelihood, conditions = self.readings.weigh(values)
         with np.errstate(all="ignore"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,5 +101,25 @@ class Values:
 
     def _posterior(self, source: Source) -> Mapping[str, Array]:
         if source not in self._posteriors:
-            self._posteriors[source] = source.values(self.u[:, self.problem._layout.sources[source]])
+            v = self.u[:, self.problem._layout.sources[source]]
+            # Draw-by-draw solvers repeat each posterior point many times, and its values can be costly.
+            if self.n > 8 and np.mean(v[1:, 0] == v[:-1, 0]) > 0.5:
+                new = np.concatenate([[True], np.any(v[1:] != v[:-1], axis=1)])
+                self._posteriors[source] = _Repeated(source.values(v[new]), np.cumsum(new) - 1)
+            else:
+                self._posteriors[source] = source.values(v)
         return self._posteriors[source]
+
+
+class _Repeated(Mapping[str, Array]):
+    def __init__(self, values: Mapping[str, Array], index: Array) -> None:
+        self._values, self._index = values, index
+
+    def __getitem__(self, name: str) -> Array:
+        return self._values[name][..., self._index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)

@@ -10,7 +10,7 @@ from scipy import special
 from bayesrel._base import Array
 from bayesrel.problem._space import UNDEFINED, OutOfCalls, Space
 from bayesrel.reliability._estimate import Estimate, Options, Sample, crude_bound
-from bayesrel.reliability._explore import Chart, chart, cover, fit_clusters, patch
+from bayesrel.reliability._explore import Chart, chart, cover, fit_clusters, patch, true_variance
 from bayesrel.reliability._importance import Integral, adapt, estimate, plain
 from bayesrel.reliability._mixture import Component, Mixture
 from bayesrel.reliability._population import Population
@@ -114,7 +114,8 @@ def _chart(state: Update, pilot: Population, rng: np.random.Generator, levels: b
             return cover(view, regions, [], rng)
     pilot.descend("margin")
     effort = min(1.0, view.remaining / 4000)
-    found = chart(view, pilot, rng, _other_routes(state, rng) if effort == 1 else pilot.z[0, :0], max(effort, 0.15))
+    extra = _other_routes(state, rng) if effort == 1 else pilot.z[0, :0]
+    found = chart(view, pilot, lambda n: state.points(n, rng), rng, extra, max(effort, 0.15))
     return found if found.mixture.components else None
 
 
@@ -145,28 +146,39 @@ def _other_routes(state: Update, rng: np.random.Generator) -> Array:
 
 
 def _integrate(view: View, found: Chart, rng: np.random.Generator, target_cov: float) -> tuple[Integral, bool]:
+    """The estimate, and whether its mixture covers every failure point known. A poor mixture is mended, twice at most."""
     mixture, witnesses, worth = found.mixture, found.witnesses, _SUBSET_COST / min(target_cov, 0.05) ** 2
+    if not mixture.components:
+        return estimate(view, mixture, rng, target_cov, np.inf), True
     for last in (False, False, True):
-        variance = 0.0
-        if mixture.components:
-            mixture, variance = adapt(view, mixture, rng, target_cov, min(view.remaining / 4, 60_000, worth / 6))
-        scarce = view.remaining < 30_000
-        expected = (10 + 4 * min(variance, _SUBSET_COST)) / target_cov**2
-        limit = np.inf if scarce or not mixture.components else min(worth, np.inf if last else expected)
-        hopeless = variance > 2 * _SUBSET_COST and not scarce
-        integral = estimate(view, mixture, rng, target_cov, 8192 if hopeless else limit, 64 * len(mixture.components))
+        mixture, variance = adapt(view, mixture, rng, target_cov, min(view.remaining / 4, 60_000, worth / 6))
+        heavy, least, limit = witnesses[:0], 64.0 * len(mixture.components), np.inf
+        if view.remaining < 30_000:
+            last = True
+        elif variance > 2 * _SUBSET_COST:
+            last, limit = True, 8192
+        else:
+            if variance > 3:
+                audited, heavy = true_variance(view, mixture, rng)
+                variance = max(variance, audited)
+                # Sobol' points beat this count by far in a few dimensions, and hardly in many.
+                least = max(least, variance * (1 if view.dim > 6 else 0.4) / target_cov**2)
+            limit = worth if last else min((5 + 1.5 * variance) / target_cov**2 + least, worth)
+            limit = 8192 if least > (worth if last else worth / 4) + 64 * len(mixture.components) else limit
+        integral = estimate(view, mixture, rng, target_cov, limit, int(min(least, limit)))
         if not len(integral.sample.z):
             return integral, False
+        if least > limit:
+            integral = replace(integral, cov=max(integral.cov, float(np.sqrt(variance / integral.points))))
         # A witness that would have outweighed a tenth of the whole sample lies where the sample did not reach.
         ratios = view.log_target(witnesses) - mixture.logpdf(witnesses) if len(witnesses) else np.empty(0)
         unseen = witnesses[ratios > integral.log_value + np.log(integral.points / 10)]
-        if (integral.meets(target_cov) and not len(unseen)) or last or scarce or hopeless or not mixture.components:
+        if last or (integral.meets(target_cov) and not len(unseen)):
             break
         # The heaviest points show what the mixture lacks. The sample that suggested a change cannot also judge it.
-        heavy = integral.sample.z[np.argsort(-integral.sample.log_weight)[:3]]
+        heavy = np.vstack([unseen, heavy, integral.sample.z[np.argsort(-integral.sample.log_weight)[:3]]])
         mixture = mixture.refit(integral.sample.z, integral.sample.log_weight - np.log(integral.points))
-        components = patch(view, list(mixture.components), np.vstack([unseen, heavy]), rng)[0]
-        mixture = replace(mixture, components=tuple(components))
+        mixture = replace(mixture, components=tuple(patch(view, list(mixture.components), heavy, rng)[0]))
     return integral, found.complete and len(unseen) <= 0.01 * len(witnesses)
 
 

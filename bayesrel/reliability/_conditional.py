@@ -82,7 +82,6 @@ def _solve(view: View, points: list[Found], rng: np.random.Generator) -> Conditi
         if view.weighted:
             crowd.follow_evidence(np.log(1e-12))
             log_evidence[rows], sure = _refine(replace(view, region="evidence"), crowd, crowd.alive[:, None], [], rng)
-            normals.append((crowd.z.mean(axis=1), None))
         possible = crowd.alive.copy()
         crowd.descend("margin", _LOG_FLOOR)
         log_p, refined = _refine(view, crowd, crowd.failed, normals, rng)
@@ -97,25 +96,34 @@ def _refine(
     view: View, crowd: Population, inside: Array, normals: list[_Normal], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The log integral by importance sampling about the particles, or as the particles give it where that fails."""
+    assert view.held is not None
     weights = np.broadcast_to(inside, crowd.z.shape[:2]) + 1e-300
-    fitted = _fit(crowd.z, weights / weights.sum(axis=1, keepdims=True))
-    for _ in range(2):
-        log_p, size, z, weights = _integrate(view, [fitted, (fitted[0], None), *normals], rng)
-        better, refitted = size > 2 * view.dim + 4, _fit(z, weights)
-        fitted = (
-            np.where(better[:, None], refitted[0], fitted[0]),
-            np.where(better[:, None, None], refitted[1], fitted[1]),
-        )
-    good = size >= _ENOUGH
-    return np.where(good, log_p, np.where(crowd.alive, crowd.log_mass, -np.inf)), good | ~crowd.alive
+    mean, covariance = _moments(crowd.z, weights / weights.sum(axis=1, keepdims=True))
+    # Few particles understate the spread.
+    covariance += 0.3 * np.trace(covariance, axis1=1, axis2=2)[:, None, None] / view.dim * np.eye(
+        view.dim
+    ) + 1e-9 * np.eye(view.dim)
+    log_p, size = np.where(crowd.alive, crowd.log_mass, -np.inf), np.zeros(len(mean))
+    rows = np.flatnonzero(crowd.alive)
+    for _ in range(6):
+        if not len(rows):
+            break
+        factor = np.linalg.cholesky((1 + 2 / view.dim) * covariance[rows])
+        densities = [(mean[rows], factor), (mean[rows], None), *((other[rows], None) for other, _ in normals)]
+        value, size[rows], z, weights = _integrate(replace(view, held=view.held[rows]), densities, rng)
+        log_p[rows] = np.where(size[rows] >= _ENOUGH, value, log_p[rows])
+        new_mean, new_covariance = _moments(z, weights)
+        trust = (size[rows] / (size[rows] + view.dim + 2))[:, None]
+        mean[rows] += np.sqrt(trust) * (new_mean - mean[rows])
+        covariance[rows] += trust[..., None] * (new_covariance - covariance[rows])
+        rows = rows[size[rows] < 4 * _ENOUGH]
+    return log_p, (size >= _ENOUGH) | ~crowd.alive
 
 
-def _fit(z: Array, weights: Array) -> tuple[Array, Array]:
+def _moments(z: Array, weights: Array) -> tuple[Array, Array]:
     mean = np.einsum("ij,ijk->ik", weights, z)
     centred = z - mean[:, None]
-    covariance = (centred * weights[..., None]).swapaxes(1, 2) @ centred
-    ridge = 1e-9 + 0.002 * np.trace(covariance, axis1=1, axis2=2)[:, None, None] / z.shape[2]
-    return mean, np.linalg.cholesky((1 + 2 / z.shape[2]) * covariance + ridge * np.eye(z.shape[2]))
+    return mean, (centred * weights[..., None]).swapaxes(1, 2) @ centred
 
 
 def _integrate(

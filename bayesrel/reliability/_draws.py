@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _METHODS = ("form", "auto")
-_INTERVAL_POINTS = 2048
+_INTERVAL_POINTS = 1024
 
 
 def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, check: bool = True) -> xr.Dataset:
@@ -113,7 +113,7 @@ def beta_distribution(problem: Problem, seed: Seed) -> tuple[Array, Array]:
     else:
         u = special.ndtri(Sobol(whole.dim, rng)(_INTERVAL_POINTS))
         weights = np.ones(len(u))
-    if state.sample is not None and (state.degenerate or weights.sum() ** 2 < 500 * np.sum(weights**2)):
+    if state.sample is not None and (state.degenerate or weights.sum() ** 2 < 250 * np.sum(weights**2)):
         u, weights = state.sample.resample(_INTERVAL_POINTS, rng), np.ones(_INTERVAL_POINTS)
     result = by_sampling(View(space, held=whole.lift(u)[:, space.layout.free : space.size]), rng)
     weights = np.where(result.log_evidence > -np.inf, weights, 0)

@@ -6,19 +6,21 @@ astray but misses regions that are narrow or surround the origin. So both are do
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from bayesrel._base import Array
+from bayesrel.reliability._importance import draw
 from bayesrel.reliability._mixture import Component, Mixture, clusters, fit_points
 from bayesrel.reliability._population import Population
 from bayesrel.reliability._regions import Regions, find_regions
 from bayesrel.reliability._view import View
 
 #: A point counts as covered while the mixture falls short of its density by less than this, in logarithms.
-_SHORTFALL = 4.0
+_SHORTFALL = 3.5
 _MAX_COVERS = 40
 
 
@@ -31,14 +33,55 @@ class Chart:
     complete: bool = True
 
 
-def chart(view: View, pilot: Population, rng: np.random.Generator, extra: Array, effort: float = 1.0) -> Chart:
-    """`pilot` has descended as far as it could; `extra` are failure points found in other ways."""
+def chart(
+    view: View,
+    pilot: Population,
+    start: Callable[[int], Array],
+    rng: np.random.Generator,
+    extra: Array,
+    effort: float = 1.0,
+) -> Chart:
+    """`pilot` has descended from points like those of `start`; `extra` are failure points found in other ways."""
     particles = pilot.z[pilot.failed]
     beta = -special.ndtri_exp(min(pilot.log_mass[0], -1)) if len(particles) else 2.0
     seeds = np.concatenate([group[:1] for group in (particles, extra) if len(group)] or [particles])
     spread = float(np.clip(beta / 1.15, 1.4, 12))
     regions = find_regions(view, rng, spread, seeds, int(1000 * effort))
-    return cover(view, regions, [particles, extra], rng)
+    found = cover(view, regions, [particles, extra], rng)
+    if len(particles) and view.dim > 4 and effort >= 1 and view.region != "evidence":
+        found = _descend_again(view, found, start, rng, 6 if regions.hit_rate < 0.02 else 2, pilot.log_mass[0])
+    return found
+
+
+def _descend_again(
+    view: View, found: Chart, start: Callable[[int], Array], rng: np.random.Generator, runs: int, log_pf: float
+) -> Chart:
+    """One descent can lose a region by chance. Repeat it until several in a row end where the mixture already is."""
+    for _ in range(8):
+        if view.remaining < 10_000 - 200 * runs * log_pf:
+            break
+        crowd = Population(view, start(100 * runs).reshape(runs, 100, -1), rng, heat=1.0)
+        crowd.descend("margin", log_pf - 12)
+        ends = _settle(
+            view,
+            np.concatenate(
+                [z[failed][[0, -1]] for z, failed in zip(crowd.z, crowd.failed, strict=True) if failed.any()]
+                or [found.witnesses[:0]]
+            ),
+            rng,
+            15,
+        )
+        components, complete = patch(view, list(found.mixture.components), ends, rng)
+        grown = len(components) > len(found.mixture.components)
+        found = Chart(
+            replace(found.mixture, components=tuple(components)),
+            np.vstack([found.witnesses, ends]),
+            found.complete and complete,
+        )
+        if not grown:
+            break
+        runs = min(2 * runs + 2, 24)
+    return found
 
 
 def cover(view: View, regions: Regions, groups: list[Array], rng: np.random.Generator) -> Chart:
@@ -52,7 +95,7 @@ def cover(view: View, regions: Regions, groups: list[Array], rng: np.random.Gene
     groups = [group for group in groups if len(group)]
     for group in groups:
         # An anchor's component is as wide as the standard normal, which serves only if the points are too.
-        missed = uncovered(view, components, group, 1.5)
+        missed = uncovered(view, components, group, 0.5)
         if missed.mean() > 0.1 or view.weighted or view.dim <= 10:
             components += _fit_group(view, group, rng)
     witnesses = np.concatenate([*groups, _settle(view, regions.strays, rng)])
@@ -63,6 +106,7 @@ def cover(view: View, regions: Regions, groups: list[Array], rng: np.random.Gene
 
 
 def uncovered(view: View, components: list[Component], z: Array, shortfall: float = _SHORTFALL) -> Array:
+    shortfall += 0.25 * np.sqrt(view.dim)  # even a good fit scatters more in more dimensions
     if not components or not len(z):
         return np.ones(len(z), dtype=bool)
     squares = np.sum(z**2, axis=1)
@@ -74,16 +118,30 @@ def uncovered(view: View, components: list[Component], z: Array, shortfall: floa
 
 def patch(view: View, components: list[Component], z: Array, rng: np.random.Generator) -> tuple[list[Component], bool]:
     """Grow a component from an uncovered point, until none is left."""
-    components = list(components)
+    components, limit = list(components), view.space.calls + 150_000
     for _ in range(_MAX_COVERS):
+        if view.space.calls > limit:
+            break
         z = z[uncovered(view, components, z)]
         if not len(z):
             return components, True
-        chains, steps = (12, 16) if view.dim <= 6 else (24, 16 + 3 * view.dim // 2)
-        history = _walk(view, np.repeat(z[None, :1], chains, axis=1), steps, rng)[steps // 3 :].reshape(-1, view.dim)
-        components.append(_fit(view, history, len(history) / 12))
+        components.append(_fit(view, *_explored(view, z[:1], rng)))
         z = z[1:]
     return components, not uncovered(view, components, z).any()
+
+
+def true_variance(view: View, mixture: Mixture, rng: np.random.Generator) -> tuple[float, Array]:
+    """The relative variance of one point of the mixture, from Markov chains in the region, and their heaviest points.
+
+    A sample's own variance is too small until it has met the rare heavy points; the chains meet them far sooner.
+    """
+    n = 2048
+    hit = draw(view, mixture, rng.random((n, view.dim + 1)))[1]
+    if not len(hit.z):
+        return np.inf, hit.z
+    z = _walk(view, hit.resample(80, rng)[None], 30, rng)[10:].reshape(-1, view.dim)
+    ratios = view.log_target(z) - mixture.logpdf(z) - (special.logsumexp(hit.log_weight) - np.log(n))
+    return float(np.exp(min(special.logsumexp(ratios) - np.log(len(z)), 50)) - 1), z[np.argsort(-ratios)[:5]]
 
 
 def fit_clusters(view: View, z: Array, size: float) -> list[Component]:
@@ -91,12 +149,28 @@ def fit_clusters(view: View, z: Array, size: float) -> list[Component]:
 
 
 def _fit_group(view: View, z: Array, rng: np.random.Generator) -> list[Component]:
-    if view.dim > 10 or len(np.unique(z[:, 0])) < 25:
-        # The mean of n points is off by sqrt(dim / n), and weights grow with the exponential of its square.
-        steps = 6 + (3 * view.dim // 4 if view.dim > 10 else 0)
-        z = _walk(view, z[None, rng.integers(len(z), size=40)], steps, rng)[steps // 4 :].reshape(-1, view.dim)
-        return fit_clusters(view, z, 8 + len(z) / 14)
-    return fit_clusters(view, z, len(z) / 4)
+    if view.dim <= 10 and len(np.unique(z[:, 0])) >= 25:
+        return fit_clusters(view, z, len(z) / 4)
+    groups = sorted(clusters(z), key=len, reverse=True)[:4]
+    return [_fit(view, *_explored(view, group, rng)) for group in groups]
+
+
+def _explored(view: View, starts: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """The states of chains that have run until they agree, and the number of independent points that those are worth.
+
+    The mean of n points is off by sqrt(dim / n), and importance weights grow with the exponential of its square.
+    """
+    chains = 10 + view.dim // 20 * 2
+    walkers = Population(view, starts[None, rng.integers(len(starts), size=chains)], rng, heat=1.0)
+    walkers.assume_inside()
+    history = walkers.walk(12 + view.dim // 2)[:, 0]
+    while True:
+        kept = history[len(history) // 4 :]
+        between = np.var(kept.mean(axis=0), axis=0, ddof=1).sum()
+        size = chains * float(np.var(kept, axis=(0, 1)).sum() / max(between, 1e-300))
+        if size >= max(2 * chains, min(view.dim, 20 + 0.25 * view.dim)) or len(history) > 30 + 8 * view.dim:
+            return kept.reshape(-1, view.dim), size
+        history = np.concatenate([history, walkers.walk(len(history) // 2)[:, 0]])
 
 
 def _fit(view: View, z: Array, size: float) -> Component:
@@ -104,11 +178,11 @@ def _fit(view: View, z: Array, size: float) -> Component:
     return replace(component, log_mass=float(np.median(view.log_target(z) - component.logpdf(z))))
 
 
-def _settle(view: View, strays: Array, rng: np.random.Generator) -> Array:
+def _settle(view: View, strays: Array, rng: np.random.Generator, steps: int = 0) -> Array:
     """Move each point to where its region is most probable. Nothing is resampled, so no region loses its point."""
     if not len(strays):
         return strays
-    steps = 20 if view.dim <= 4 and not view.weighted else 60
+    steps = steps or (20 if view.dim <= 4 and not view.weighted else 50 + view.dim // 2)
     return _walk(view, strays[:, None], steps, rng)[-1, :, 0]
 
 

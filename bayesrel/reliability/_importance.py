@@ -77,8 +77,10 @@ def adapt(
         z, log_target, spent = np.vstack([z, hit.z]), np.concatenate([log_target, fresh]), spent + size
         if len(z):
             log_weights = log_target - log_proposals
-            if variance > 3 and view.dim <= 15 and len(z) > 30:
+            if variance > 3 and view.dim <= 10 and len(z) > 30:
                 mixture = _grow(mixture, z, log_target, log_weights)
+            if variance > 5 and view.dim > 10:
+                mixture = _merge(mixture)
             for _ in range(3 if len(mixture.components) > 1 else 1):
                 mixture = mixture.refit(z, log_weights)
         if spent >= 0.2 * variance / target_cov**2:
@@ -96,6 +98,20 @@ def _grow(mixture: Mixture, z: Array, log_target: Array, log_weights: Array) -> 
     return replace(
         mixture, components=(*(replace(c, support=0.0) if c is parent else c for c in mixture.components), child)
     )
+
+
+def _merge(mixture: Mixture) -> Mixture:
+    """Join components that share a region. In many dimensions each needs all the points it can get to learn its shape."""
+    kept: list[Component] = []
+    for c in sorted(mixture.components, key=lambda c: -c.log_mass):
+        alike = (
+            np.linalg.norm(c.mean - k.mean) < max(0.75 * np.linalg.norm(k.mean), 12 * (k.across - 1.1)) for k in kept
+        )
+        if not any(alike):
+            kept.append(c)
+    if len(kept) == len(mixture.components):
+        return mixture
+    return replace(mixture, components=tuple(replace(c, support=0.0) for c in kept))
 
 
 def estimate(

@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel._base import Array
 
 #: The shares of a mixture for widened copies of its components, and for all components alike whatever their mass.
-_TWINS, _EVEN = 0.1, 0.08
+_TWINS, _EVEN = 0.13, 0.08
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class Component:
 
     def twin(self) -> Component:
         """No narrower than the standard normal, which keeps the weights bounded behind a plane."""
-        return replace(self, along=np.maximum(1.3 * self.along, 1), across=max(self.across, 1))
+        dim = len(self.mean)
+        across = max(self.across * (1 + 0.5 / np.sqrt(dim)), 1)
+        return replace(self, along=np.maximum(1.3 * self.along, 1), across=across, df=max(5.0, dim))
 
     def logpdf(self, z: Array, squares: Array | None = None) -> Array:
         dim, df = len(self.mean), self._df
@@ -82,12 +84,15 @@ class Component:
         """Moved to weighted points that are worth `size` independent ones, as far as they show more than noise."""
         dim, trust = len(self.mean), size / (size + 3)
         centre = weights @ z
-        shift, axis = centre - self.mean, _direction(self.mean if self.mean.any() else centre)
+        noise = (weights @ (z - centre) ** 2).mean() / max(size - 1, 0.1)
         if self.mean.any():
-            sideways = shift - (shift @ axis) * axis
-            noise = (weights @ np.sum((z - centre) ** 2, axis=1)) / max(size - 1, 0.1) * (1 + 2 / np.sqrt(dim))
-            shift = trust * (shift - sideways * min(1, noise / max(sideways @ sideways, 1e-300)))
-        mean = self.mean + shift
+            shift, axis = centre - self.mean, _direction(self.mean)
+            mean = self.mean + trust * ((shift @ axis) * axis + _denoised(shift - (shift @ axis) * axis, noise))
+        elif dim > 10:
+            axis = _direction(_denoised(centre, noise))
+            mean = (centre @ axis) * axis
+        else:
+            mean = centre
         axis, deviations = _direction(mean), z - mean
         seen = weights @ (deviations @ axis) ** 2
         before = self.across**2 + (axis @ self.axes) ** 2 @ (self.along**2 - self.across**2)
@@ -95,7 +100,11 @@ class Component:
         rest = max(weights @ np.sum(deviations**2, axis=1) - seen, 0) / max(dim - 1, 1)
         across = float(np.sqrt(trust * rest + (1 - trust) * self.across**2))
         fitted = replace(self, mean=mean, axes=axis[:, None], along=np.full(1, along), across=across, support=size)
-        return fitted._with_shape(deviations, weights, size) if size > dim > 1 else fitted
+        return (
+            fitted._with_shape(deviations, weights, size)
+            if dim > 1 and size > dim * (1 if dim <= 10 else 3)
+            else fitted
+        )
 
     def _with_shape(self, deviations: Array, weights: Array, size: float) -> Component:
         """Add the principal directions whose variance stands out from the Marchenko-Pastur range of pure noise."""
@@ -201,3 +210,10 @@ def clusters(z: Array, depth: int = 4) -> list[Array]:
 def _direction(vector: Array) -> Array:
     length = np.linalg.norm(vector)
     return vector / length if length > 0 else np.eye(len(vector))[0]
+
+
+def _denoised(shift: Array, noise: float) -> Array:
+    """Keep the coordinates that stand out from a variance of `noise`, and shrink the others together (James-Stein)."""
+    small = shift**2 < (2 * np.log(len(shift)) + 4) * noise
+    count, energy = small.sum(), np.sum(shift[small] ** 2)
+    return np.where(small, shift * max(0, 1 - noise * (count + 1.5 * np.sqrt(count)) / max(energy, 1e-300)), shift)

@@ -156,7 +156,8 @@ class Population:
     def _cloud(self, z: Array) -> tuple[Array, Array, Array] | None:
         """A normal fit for each half of the particles, made from the other half so that it does not bias them."""
         rows, n, dim = z.shape
-        if not self.view.weighted or n % 2 or n // 2 < 2 * dim + 1:
+        # A fit to few particles is too narrow, slows the chains, and so narrows the next fit further.
+        if not self.view.weighted or n % 2 or n // 2 < (5 * dim + 25 if self._evaluated else 3 * dim + 2):
             return None
         halves = z.reshape(rows, 2, n // 2, dim)[:, ::-1]
         centre = halves.mean(axis=2, keepdims=True)

@@ -23,6 +23,8 @@ class Regions:
     spread: float
     #: False if new regions were still turning up when the search ended.
     complete: bool = True
+    #: The share of the widened points that failed.
+    hit_rate: float = 1.0
 
 
 def find_regions(
@@ -36,32 +38,49 @@ def find_regions(
     search = _Search(view, np.empty((0, view.dim)) if known is None else known)
     search.absorb(seeds)
     drawn, hits, batch = 0, 0, max(points // 8, 50)
-    while True:
+    #: By spread: the points drawn and those that failed.
+    record: dict[float, Array] = {}
+    while not search.exhausted:
         wanted = points // 25 + (6 * len(search.anchors) if len(search.anchors) > 1 else 0)
-        settled = search.streak >= wanted or drawn >= 2 * points + 20 * wanted * (hits > 0.02 * drawn)
-        if (drawn >= points and settled) or search.exhausted:
+        # Regions that are seldom hit are easily missed, so they get more points, not fewer.
+        patience = 40 * wanted * (points // 100 if len(search.anchors) + len(search.strays) else 1)
+        if drawn >= points and (search.streak >= wanted or drawn >= min(patience, view.remaining / 4 + drawn / 2)):
             break
-        size = batch + 4 * len(search.anchors)
+        size = max(batch + 4 * len(search.anchors), drawn // 10)
         z = spread * np.exp(rng.uniform(-0.35, 0.2, (size, 1))) * rng.standard_normal((size, view.dim))
         failed = view.inside(z)[1].z
         drawn, hits = drawn + size, hits + len(failed)
+        record[spread] = record.get(spread, 0) + np.array([size, len(failed)])
         search.absorb(failed[np.argsort(np.sum(failed**2, axis=1))])
         if len(failed) > 0.3 * size:
-            spread = max(spread / 1.2, 1.0)
+            spread = max(spread / 1.2, min(spread, 1.0))
         elif len(failed) < 0.04 * size:
-            # Round again from below the standard spread: a region may be bounded, or surround the origin.
-            spread = spread * 1.35 if spread * 1.35 < _MAX_SPREAD else 0.7
+            spread = _next_spread(record, rng)
     strays = np.array(search.strays).reshape(-1, view.dim)
-    return Regions(search.anchors, strays, spread if hits > 0.02 * drawn else 2.0, not search.exhausted)
+    return Regions(
+        search.anchors, strays, spread if hits > 0.02 * drawn else 2.0, not search.exhausted, hits / max(drawn, 1)
+    )
+
+
+def _next_spread(record: dict[float, Array], rng: np.random.Generator) -> float:
+    """A wider one while there is any, and then whichever looks best: a region may be bounded, or hold the origin."""
+    if (wider := 1.35 * max(record)) < _MAX_SPREAD:
+        return wider
+    if (narrower := min(record) / 1.35) > 0.6:
+        return narrower
+    return max(record, key=lambda s: rng.gamma(record[s][1] + (1 if 1.3 < s < 4 else 0.1)) / record[s][0])
 
 
 class _Search:
     def __init__(self, view: View, known: Array) -> None:
-        self.view, self.anchors, self.planes = view, known, known
+        self.view, self.anchors = view, known
+        # The tangent planes that enclose each known region, one region after the other.
+        lengths = np.linalg.norm(known, axis=1)
+        self._normals, self._offsets, self._starts = known / lengths[:, None], lengths, np.arange(len(known))
         self.strays: list[Array] = []
         #: Failure points in a row that showed nothing new.
         self.streak = 0
-        self._setbacks = 0
+        self._setbacks = 0.0
         self._origin_is_safe = self._margin(np.zeros(view.dim)) > 0
 
     @property
@@ -73,18 +92,29 @@ class _Search:
             self.streak += 1
             if self.exhausted:
                 return
-            if np.any(self.planes @ seed >= 0.97 * np.sum(self.planes**2, axis=1)):
+            if (
+                len(self._starts)
+                and np.logical_and.reduceat(self._normals @ seed >= self._offsets - 0.1, self._starts).any()
+            ):
                 # With a weight, the nearest point of a region need not be the one that matters.
                 if self.view.weighted and len(self.strays) < min(6 * len(self.anchors), _MAX_STRAYS // 2):
                     self.strays.append(seed)
                 continue
-            worthwhile = self._setbacks < 3 + len(self.anchors) and len(self.anchors) < 6 * self.view.dim + 40
-            point = self._descend(seed) if self._origin_is_safe and worthwhile else None
+            worthwhile = self._setbacks < 3 + len(self.anchors) and len(self.anchors) < 6 * self.view.dim + 250
+            planes: list[tuple[Array, float]] = []
+            point = self._descend(seed, planes) if self._origin_is_safe and worthwhile else None
             if point is None:
                 self._setbacks += 1
                 self.strays.append(seed)
-            elif not self._is_known(point):
-                self.anchors, self.planes = np.vstack([self.anchors, point]), np.vstack([self.planes, point])
+            elif self._is_known(point):
+                self._setbacks += 0.4
+            else:
+                self.anchors, self._starts = (
+                    np.vstack([self.anchors, point]),
+                    np.append(self._starts, len(self._offsets)),
+                )
+                self._normals = np.vstack([self._normals, *(normal for normal, _ in planes)])
+                self._offsets = np.append(self._offsets, [offset for _, offset in planes])
                 self.streak = 0
 
     def _is_known(self, point: Array) -> bool:
@@ -93,11 +123,10 @@ class _Search:
     def _margin(self, z: Array) -> float:
         return float(self.view.margin(z[None])[0])
 
-    def _descend(self, inner: Array) -> Array | None:
+    def _descend(self, inner: Array, planes: list[tuple[Array, float]]) -> Array | None:
         """The nearest point of the region around `inner`, by supporting hyperplanes, which also find a corner."""
-        origin = np.zeros(len(inner))
-        outer, planes = origin, []
-        for _ in range(10):
+        outer = origin = np.zeros(len(inner))
+        for turn in range(12):
             edge, normal = self._tangent(inner, outer)
             if normal is None:
                 return None
@@ -105,8 +134,12 @@ class _Search:
             target = _nearest(*map(np.array, zip(*planes, strict=True)))
             if target is None or (beta := np.linalg.norm(target)) < 1e-3:
                 return None
+            if not turn and len(inner) > 3 and normal @ edge > 0.998 * np.linalg.norm(edge):
+                return None  # a sphere, on which every point is the nearest
+            if turn and len(self.anchors):  # on a curved surface, heading for a known point is as good as being there
+                cosines = self.anchors @ target / (np.linalg.norm(self.anchors, axis=1) * beta)
+                target = self.anchors[np.argmax(cosines)] if cosines.max() > 0.85 and len(planes) == 1 else target
             if self._is_known(target):
-                self.planes = np.vstack([self.planes, target]) if len(planes) == 1 else self.planes
                 return target
             offset = min(0.25 / beta, 0.1) / beta
             beyond, before = self.view.margin(np.outer([1 + offset, 1 - offset], target))
@@ -115,12 +148,13 @@ class _Search:
             elif before > 0 and (len(planes) > 1 or len(inner) == 1 or self._is_flat(target, edge)):
                 return target
             else:  # the region bulges past the plane, so the planes so far cut off too much
-                inner, outer, planes = (1 + offset) * target, origin, []
+                inner, outer = (1 + offset) * target, origin
+                planes.clear()
         return None
 
     def _is_flat(self, target: Array, edge: Array) -> bool:
         """Whether the plane found at `edge` can be trusted at `target`: it is near, or the surface follows it there."""
-        if np.linalg.norm(target - edge) < 1.0:
+        if np.linalg.norm(target - edge) < 0.5:
             return True
         offset = 0.05 * target / np.linalg.norm(target)
         middle = (target + edge) / 2

@@ -74,7 +74,9 @@ def update(space: Space, rng: np.random.Generator, target_cov: float) -> Update:
     else:  # rare conditions are a reliability problem of their own
         pilot = Population(view, tempered[None, rng.permutation(n)[:400]], rng, heat=1.0)
         pilot.descend("margin", np.log(_IMPOSSIBLE))
-        mixture = chart(view, pilot, rng, particles[rng.permutation(len(particles))[:600]], effort=2).mixture
+        mixture = chart(
+            view, pilot, lambda k: tempered[:k], rng, particles[rng.permutation(len(particles))[:600]], effort=2
+        ).mixture
         if not mixture.components:
             raise impossible(space)
     total = _integrate(view, mixture, rng, target_cov)

@@ -35,7 +35,7 @@ class View:
 
     @property
     def weighted(self) -> bool:
-        return self.space.weighted if self.held is None else bool(self.space.problem.evidence)
+        return self.space.weighted
 
     @property
     def remaining(self) -> float:
@@ -63,8 +63,6 @@ class View:
         if not self.weighted:
             return Weights(u, np.zeros(len(u)), np.zeros(len(u)), np.empty((0, len(u))))
         weights = self.space.weigh(u)
-        if self.held is not None:
-            weights = weights._replace(exact=np.zeros(len(u)))
         if self.factor is not None:
             change = 0.5 * (np.sum(z**2, axis=1) - np.sum(u**2, axis=1)) + np.linalg.slogdet(self.factor)[1]
             weights = weights._replace(exact=weights.exact + change)
