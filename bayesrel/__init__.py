@@ -23,7 +23,7 @@ from bayesrel.distributions import (
     Weibull,
 )
 from bayesrel.inference import Posterior, fit
-from bayesrel.problem import Event, Measurement, Problem, k_of_n, parallel, series
+from bayesrel.problem import Event, Inspection, Likelihood, Measurement, Problem, ProofLoad, Survived, k_of_n, parallel, series
 from bayesrel.reliability import Result, analyze, analyze_draws
 from bayesrel.reliability._archive import load
 from bayesrel.tables import read_table
@@ -41,16 +41,20 @@ __all__ = [
     "GumbelMin",
     "Hermite",
     "InputError",
+    "Inspection",
+    "Likelihood",
     "LogNormal",
     "Maximum",
     "Measurement",
     "Normal",
     "Posterior",
     "Problem",
+    "ProofLoad",
     "ReliabilityWarning",
     "Result",
     "Shifted",
     "StudentT",
+    "Survived",
     "Triangular",
     "Truncated",
     "Uniform",

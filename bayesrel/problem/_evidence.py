@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel._base import Array, InputError
+from bayesrel._base import Array, InputError, number
 from bayesrel.problem._expression import Expression, Formula
 from bayesrel.problem._operations import Truth
 
 if TYPE_CHECKING:
+    from bayesrel.problem._problem import Problem
     from bayesrel.problem._values import Values
 
 
@@ -28,10 +30,32 @@ class Evidence:
     """The base of all evidence. A kind overrides `describe`, `_expressions` and whichever of the rest apply."""
 
     _name: str | None = None
+    #: When it was seen, if `at` has said so.
+    time: float | None = None
 
     @property
     def name(self) -> str:
-        return self._name or self.describe()
+        return self._name or self._described()
+
+    def at(self, time: float) -> Self:
+        """The same evidence, seen when the problem's constant ``time`` had this value."""
+        dated = copy.copy(self)
+        dated.time = number(f"{type(self).__name__}: at", time, at_least=0)
+        for key, value in vars(self).items():
+            if isinstance(value, Expression):
+                setattr(dated, key, Expression(value, value.field, dated.time))
+        return dated
+
+    def _described(self) -> str:
+        return self.describe() + ("" if self.time is None else f", at time {self.time:g}")
+
+    def _attached(self, problem: Problem) -> Evidence:
+        """The piece as `problem` keeps it."""
+        if self.time is not None:
+            from bayesrel.problem._time import check_dated
+
+            check_dated(problem, self)
+        return self
 
     def describe(self) -> str:
         raise NotImplementedError
@@ -51,7 +75,7 @@ class Evidence:
         return ()
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.describe()}>"
+        return f"<{type(self).__name__}: {self._described()}>"
 
 
 class Event(Evidence):

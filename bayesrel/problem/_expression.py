@@ -26,9 +26,11 @@ _Step: TypeAlias = str | tuple[Callable[..., Any], int]
 class Expression:
     """A formula in named values. `field` says where the user gave it, for messages."""
 
-    def __init__(self, formula: Formula | Expression, field: str = "expression") -> None:
+    def __init__(self, formula: Formula | Expression, field: str = "expression", time: float | None = None) -> None:
         self.formula: Formula = formula.formula if isinstance(formula, Expression) else formula
         self.field = field
+        #: The time at which dated evidence reads it.
+        self.time = time
         self.function = self.formula if callable(self.formula) else None
         self._optional: tuple[str, ...] = ()
         self._positional: tuple[str, ...] = ()
@@ -47,7 +49,7 @@ class Expression:
             raise InputError(f'{field} = {formula!r} is not a formula. Give text such as "R - S", or a function.')
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.formula, self.field)
+        return Expression, (self.formula, self.field, self.time)
 
     def __repr__(self) -> str:
         return repr(self.text)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._base import Array
+from bayesrel.problem import _deterioration as laws
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,12 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int | None]] = {
     "round": (_numeric(lambda x, digits=0.0: np.rint(x * 10.0**digits) / 10.0**digits), 1, 2),
     "clip": (_numeric(np.clip), 3, 3),
     "where": (where, 3, 3),
+    "corrosion": (_numeric(laws.corrosion), 3, 4),
+    "chloride_initiation": (_numeric(laws.chloride_initiation), 4, 4),
+    "paris": (_numeric(laws.paris), 5, 5),
+    "paris_cycles": (_numeric(laws.paris_cycles), 5, 5),
+    "sn_damage": (_numeric(laws.sn_damage), 4, 6),
+    "creep_life": (_numeric(laws.creep_life), 3, 3),
 }
 
 CONSTANTS = {"pi": np.float64(np.pi), "inf": np.float64(np.inf)}

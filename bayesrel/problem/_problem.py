@@ -103,7 +103,7 @@ class Problem:
                 raise InputError(f'given() got {piece!r}, which is not evidence. Give it as in br.Event("R > 300").')
             piece._readings()
         updated = copy.copy(self)
-        updated._evidence = self._evidence + evidence
+        updated._evidence = self._evidence + tuple(piece._attached(self) for piece in evidence)
         updated._check_evidence()
         return updated
 
@@ -158,7 +158,7 @@ class Problem:
         rows += [("limit state", "" if name == m.text else name, m.text) for name, m in self._system.modes.items()]
         if len(self._system.modes) > 1:
             rows.append(("system", "", repr(self._system)))
-        rows += [("evidence", piece._name or "", piece.describe()) for piece in self._evidence]
+        rows += [("evidence", piece._name or "", piece._described()) for piece in self._evidence]
         return rows + ([("reference period", "", str(self.reference_period))] if self.reference_period else [])
 
     def __repr__(self) -> str:

@@ -28,6 +28,7 @@ class Values:
         self._scores = problem._layout.scores(u)
         self._known: dict[str, Any] = {}
         self._posteriors: dict[Source, Mapping[str, Array]] = {}
+        self._dated: dict[float, Values] = {}
 
     def __getitem__(self, name: str) -> Array:
         return self._spread(self._lookup(name))
@@ -39,7 +40,8 @@ class Values:
     def raw(self, expression: Expression, names: tuple[str, ...] | None = None) -> Any:
         """As calling, but a condition stays a Truth and a constant stays single."""
         names = expression.needs(self.problem._known) if names is None else names
-        arguments = {name: self._lookup(name) for name in names}
+        source = self if expression.time is None else self._at(expression.time)
+        arguments = {name: source._lookup(name) for name in names}
         with np.errstate(all="ignore"):
             if expression.function is None:
                 return expression.compute(arguments)
@@ -61,6 +63,13 @@ class Values:
             value = self[name][..., i]
             point.update(zip(element_names(name, value.shape), value.ravel().tolist(), strict=True))
         return point
+
+    def _at(self, time: float) -> Values:
+        from bayesrel.problem._time import TIME, Varied
+
+        if time not in self._dated:
+            self._dated[time] = Varied(self, None, {TIME: np.float64(time)})
+        return self._dated[time]
 
     def _spread(self, value: Any) -> Array:
         value = np.asarray(as_number(value))
