@@ -15,7 +15,7 @@ from bayesrel.distributions._special import log1mexpexp, loglog_ndtr
 
 
 class Renewed(_Derived):
-    """A year's value from `dist`, such as the annual maximum. Years share its parameters, and are otherwise independent.
+    """A year's value from `dist`, such as the annual maximum. Years share only its parameters.
 
     `analyze` sees one year of it. `Survived` and `lifetime` draw it anew for each year.
 

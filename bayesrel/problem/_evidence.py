@@ -74,6 +74,9 @@ class Evidence:
     def _readings(self) -> tuple[Reading, ...]:
         return ()
 
+    def _cautions(self, problem: Problem) -> tuple[str, ...]:
+        return ()
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._described()}>"
 

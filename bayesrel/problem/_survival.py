@@ -15,7 +15,7 @@ from bayesrel.distributions._distribution import Distribution
 from bayesrel.problem._evidence import Evidence
 from bayesrel.problem._expression import Expression
 from bayesrel.problem._systems import System
-from bayesrel.problem._time import MAX_YEARS, Timeline, grid
+from bayesrel.problem._time import MAX_YEARS, Timeline, grid, lasting_maxima
 
 if TYPE_CHECKING:
     from bayesrel.problem._problem import Problem
@@ -60,6 +60,9 @@ class Survived(Evidence):
         attached = copy.copy(self)
         attached._system = self._system or problem._system
         return attached
+
+    def _cautions(self, problem: Problem) -> tuple[str, ...]:
+        return lasting_maxima(problem)
 
     def _expressions(self) -> Iterator[Expression]:
         yield from self._system.modes.values() if self._system else ()

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bayesrel._base import Array, InputError
+from bayesrel.distributions import GEV, Frechet, Gumbel, Maximum
 from bayesrel.distributions._distribution import Distribution
 from bayesrel.distributions._parameter import Parameter
 from bayesrel.problem._caller import Caller
@@ -67,6 +68,26 @@ def check_dated(problem: Problem, piece: Evidence) -> None:
                 f"The evidence ({piece._described()}) reads {name!r}, which is drawn anew each year. "
                 "Give the load that was seen a variable of its own, with the same parameters."
             )
+
+
+def lasting_maxima(problem: Problem) -> tuple[str, ...]:
+    """A warning for what looks like a year's load, where nothing is renewed."""
+    names = [
+        name
+        for name, variable in problem.variables.items()
+        if _is_maximum(variable) and reads(problem, problem._system.modes.values(), [name])
+    ]
+    if not names or renewed(problem):
+        return ()
+    return (
+        f"{', '.join(names)} keeps one value for the whole life. If it is a load that differs from year to year, pf is "
+        "too low: give one year's maximum, and wrap it in bayesrel.loads.Renewed (renewed = true in a study).",
+    )
+
+
+def _is_maximum(variable: Any) -> bool:
+    inner = variable._given.values() if isinstance(variable, Distribution) else ()
+    return isinstance(variable, GEV | Frechet | Gumbel | Maximum) or any(map(_is_maximum, inner))
 
 
 class _Lazy(dict[Any, Any]):

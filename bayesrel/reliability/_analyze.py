@@ -82,6 +82,7 @@ def conclude(
     sources = space.layout.sources
     doubts = [*estimate.doubts, *space.readings.doubts, *(text for source in sources for text in source.doubts)]
     cautions = [*estimate.cautions, *(text for source in sources for text in source.cautions)]
+    cautions += [text for piece in space.problem.evidence for text in piece._cautions(space.problem)]
     if space.undefined is not None:
         distance = float(np.linalg.norm(space.undefined))
         if estimate.failures is None or not np.isfinite(estimate.pf):
