@@ -1,5 +1,19 @@
-"""Loads in time."""
+"""Loads in time: yearly renewal, combinations, pulses and outcrossings."""
 
+from bayesrel.loads._combination import Combination, total
+from bayesrel.loads._crossings import first_passage, outcrossing_rate, rice_rate, square_wave_rate
+from bayesrel.loads._poisson import hasofer, wen
 from bayesrel.loads._renewed import Pulses, Renewed
 
-__all__ = ["Pulses", "Renewed"]
+__all__ = [
+    "Combination",
+    "Pulses",
+    "Renewed",
+    "first_passage",
+    "hasofer",
+    "outcrossing_rate",
+    "rice_rate",
+    "square_wave_rate",
+    "total",
+    "wen",
+]
