@@ -6,4 +6,16 @@ from bayesrel.problem._problem import Problem
 from bayesrel.problem._survival import Survived
 from bayesrel.problem._systems import System, k_of_n, parallel, series
 
-__all__ = ["Event", "Inspection", "Likelihood", "Measurement", "Problem", "ProofLoad", "Survived", "System", "k_of_n", "parallel", "series"]
+__all__ = [
+    "Event",
+    "Inspection",
+    "Likelihood",
+    "Measurement",
+    "Problem",
+    "ProofLoad",
+    "Survived",
+    "System",
+    "k_of_n",
+    "parallel",
+    "series",
+]

@@ -11,9 +11,8 @@ from bayesrel._base import Array
 from bayesrel.problem._expression import Expression
 from bayesrel.problem._operations import Truth, as_number
 
-_PROBE = 3
-#: The most evaluations that it takes to learn how a function wants to be called.
-PROBE_COST = _PROBE
+#: The extra evaluations that it takes to learn how a function wants to be called.
+PROBE = 3
 
 
 class Caller:
@@ -23,8 +22,8 @@ class Caller:
     array is compared with its answers point by point. An attribute ``vectorized`` on the function settles the matter.
     """
 
-    def __init__(self, expression: Expression) -> None:
-        self.expression = expression
+    def __init__(self, expression: Expression, probe: bool = True) -> None:
+        self.expression, self._probe = expression, probe
         self.vectorized: bool | None = getattr(expression.function, "vectorized", None)
         self._wants_arrays = False
         #: Evaluations beyond one a point.
@@ -33,9 +32,9 @@ class Caller:
 
     def __call__(self, values: Mapping[str, Any], n: int) -> Array | Truth:
         arguments = {name: _plain(value) for name, value in values.items()}
-        if self.vectorized is None and n >= _PROBE:
+        if self.vectorized is None and self._probe and n >= PROBE:
             # Neighbouring points can be too alike to tell the two answers apart.
-            probe = np.linspace(0, n - 1, _PROBE).astype(int)
+            probe = np.linspace(0, n - 1, PROBE).astype(int)
             rest = np.setdiff1d(np.arange(n), probe)
             parts = [self._learn(_take(arguments, probe)), *self._run(_take(arguments, rest), len(rest))]
             result = _join(parts)[..., np.argsort(np.concatenate([probe, rest]))]
@@ -65,9 +64,9 @@ class Caller:
 
     def _learn(self, arguments: dict[str, Any]) -> Array:
         together = self._attempt(arguments)
-        self.extra += 1 if together is None else _PROBE
+        self.extra += 1 if together is None else PROBE
         self.error = None
-        apart = _join([self._single(arguments, i) for i in range(_PROBE)])
+        apart = _join([self._single(arguments, i) for i in range(PROBE)])
         self.vectorized = (
             together is not None
             and together.shape == apart.shape

@@ -1,4 +1,4 @@
-"""Formulas as users give them: text, parsed against a list of allowed forms, or a callable matched by argument names."""
+"""Formulas: text, parsed against a list of allowed forms, or a callable matched by argument names."""
 
 from __future__ import annotations
 
@@ -164,8 +164,8 @@ class Expression:
                     [node.left, *node.comparators],
                 )
             case ast.Subscript():
-                index = self._index(node.slice)
-                return (lambda x: np.atleast_1d(operations.as_number(x))[(*index, slice(None))]), [node.value]
+                index: Any = (*self._index(node.slice), slice(None))
+                return (lambda x: np.atleast_1d(operations.as_number(x))[index]), [node.value]
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 if name not in operations.FUNCTIONS:
                     self.refuse(f"calls the unknown function {name!r}", suggest(name, operations.FUNCTIONS))

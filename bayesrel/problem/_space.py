@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesrel._base import Array, InputError
 from bayesrel.distributions._parameter import Source
-from bayesrel.problem._caller import PROBE_COST, Caller
+from bayesrel.problem._caller import PROBE, Caller
 from bayesrel.problem._expression import Expression
 from bayesrel.problem._operations import Truth
 from bayesrel.problem._problem import Problem
@@ -69,6 +69,10 @@ class Space:
         self._needs = {name: mode.needs(problem._known) for name, mode in self.system.modes.items()}
         formulas = [*self.system.modes.values(), *problem._formulas.values()]
         self._functions = [formula for formula in formulas if formula.function is not None]
+        # With so few calls to spend, a function is simply called point by point.
+        self._probing = max_calls > 200
+        if not self._probing:
+            self._callers = {function: Caller(function, probe=False) for function in self._functions}
         self._ever_defined = False
         #: The most probable point seen at which the problem is undefined.
         self.undefined: Array | None = None
@@ -90,8 +94,7 @@ class Space:
     @property
     def remaining(self) -> float:
         learnt = all(f in self._callers and self._callers[f].vectorized is not None for f in self._functions)
-        reserve = 0 if learnt or self.max_calls < 4 * PROBE_COST else PROBE_COST
-        return self.max_calls - self.calls - reserve
+        return self.max_calls - self.calls - (PROBE if self._probing and not learnt else 0)
 
     def values(self, full: Array) -> Values:
         if self.orders:
@@ -166,7 +169,7 @@ class Space:
             broken |= full[:, -1] > 0
         if broken.any():
             margins = np.where(broken, UNDEFINED, margins)
-            self._note_undefined(full, broken.any(axis=0))
+            self._note_undefined(full, np.asarray(broken.any(axis=0)))
             if not self._ever_defined and n >= 8 and broken.any(axis=0).all():
                 self.refuse_undefined()
         self._ever_defined = self._ever_defined or not broken.any(axis=0).all()

@@ -99,7 +99,7 @@ def conclude(
     )
     if own_cov is not None and own_cov > options.target_cov * (1 + 1e-9) and not estimate.is_bound:
         doubts.append(
-            f"The numerical CoV is {own_cov:.2g} after {space.calls} calls, above the target of {options.target_cov:g}. "
+            f"The numerical CoV is {own_cov:.2g} after {space.calls} calls, above the target {options.target_cov:g}. "
             f"Raise max_calls{'' if method == 'auto' else ' or use the default method'}."
         )
     fields, remarks = explain(space, estimate, rng)

@@ -76,7 +76,9 @@ def sample_failures(
         return _rough(state, pilot, n), True
     if not len(integral.sample.z):
         return _rough(state, pilot, n), False
-    doubts = () if audited else ("Failure regions were found that the sampling does not cover, so pf may be too low.",)
+    doubts: tuple[str, ...] = (
+        () if audited else ("Failure regions were found that the sampling does not cover, so pf may be too low.",)
+    )
     if integral.cov <= target_cov and not integral.meets(target_cov):
         doubts += ("A few points carry most of the estimate, so its error is itself uncertain. Raise max_calls.",)
     result = Estimate(
@@ -90,7 +92,7 @@ def sample_failures(
 
 
 def proposal(state: Update, rng: np.random.Generator) -> Mixture | None:
-    """An importance density for failure in the coordinates of `state.view`, for sampling that serves several questions."""
+    """An importance density for failure, in the coordinates of `state.view`, that can serve several questions."""
     pilot = Population(state.view, state.points(_PILOT, rng)[None], rng, heat=1.0)
     pilot.evaluate()
     found = _chart(state, pilot, rng, levels=True)
@@ -146,7 +148,7 @@ def _other_routes(state: Update, rng: np.random.Generator) -> Array:
 
 
 def _integrate(view: View, found: Chart, rng: np.random.Generator, target_cov: float) -> tuple[Integral, bool]:
-    """The estimate, and whether its mixture covers every failure point known. A poor mixture is mended, twice at most."""
+    """The estimate, and whether its mixture covers every failure point known. A poor mixture is mended twice."""
     mixture, witnesses, worth = found.mixture, found.witnesses, _SUBSET_COST / min(target_cov, 0.05) ** 2
     if not mixture.components:
         return estimate(view, mixture, rng, target_cov, np.inf), True
@@ -178,7 +180,7 @@ def _integrate(view: View, found: Chart, rng: np.random.Generator, target_cov: f
         # The heaviest points show what the mixture lacks. The sample that suggested a change cannot also judge it.
         heavy = np.vstack([unseen, heavy, integral.sample.z[np.argsort(-integral.sample.log_weight)[:3]]])
         mixture = mixture.refit(integral.sample.z, integral.sample.log_weight - np.log(integral.points))
-        mixture = replace(mixture, components=tuple(patch(view, list(mixture.components), heavy, rng)[0]))
+        mixture = replace(mixture, components=tuple(patch(view, list(mixture.components), heavy, rng)))
     return integral, found.complete and len(unseen) <= 0.01 * len(witnesses)
 
 
@@ -225,7 +227,7 @@ def _no_failure(state: Update, pilot: Population, n: int) -> Estimate:
     if bound >= strict.pf:
         return strict
     doubt = (
-        f"No failure was found. pf is given as an upper bound, {bound:.2g}, which holds if smaller margins lead towards "
+        f"No failure was found. pf is given as an upper bound, {bound:.2g}, valid if smaller margins lead towards "
         f"failure; for any limit state, pf is below {strict.pf:.2g} with 95 % confidence."
     )
     return Estimate(bound, np.inf, (doubt,), is_bound=True)

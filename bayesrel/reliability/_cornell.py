@@ -26,8 +26,8 @@ def cornell(space: Space, options: Options, rng: np.random.Generator) -> Estimat
         or any(d._symbolic for d in marginals.values())
     ):
         raise InputError(
-            "Cornell's index rests on the mean and standard deviation of one margin, which a system, evidence, a posterior "
-            'or a random parameter does not supply. Use method="form" or method="auto".'
+            "Cornell's index rests on the mean and standard deviation of one margin, which a system, evidence, a "
+            'posterior or a random parameter does not supply. Use method="form" or method="auto".'
         )
     for name, marginal in marginals.items():
         if not np.all(np.isfinite(marginal.std())):
@@ -57,7 +57,9 @@ def cornell(space: Space, options: Options, rng: np.random.Generator) -> Estimat
     if not options.check:
         return result
     try:
-        return judge(result, survey(Update(View(space)), rng, np.empty((0, space.dim)))[0], out_of_calls=False)
+        return judge(
+            result, survey(Update(View(space)), rng, np.empty((0, space.dim)), claimed=result.pf)[0], out_of_calls=False
+        )
     except OutOfCalls:
         return judge(result, None, out_of_calls=True)
 

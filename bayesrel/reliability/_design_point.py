@@ -55,7 +55,7 @@ def search(margin: Margin, start: Array, iterations: int = 70) -> Found:
         done = (np.abs(distance) < 1e-4 * slack) & (_dot(aside, aside) < (1e-3 * slack) ** 2)
         converged[active[done]] = True
         active, x, a, distance, steepness, aside = (v[~done] for v in (active, x, a, distance, steepness, aside))
-        # A secant estimate of the curvature: the plain step overshoots on a convex failure set and crawls on a concave one.
+        # The plain step overshoots on a convex failure set and crawls on a concave one; a secant scales it.
         moved = x - last_u[active]
         moved -= _dot(a, moved)[:, None] * a
         bend = _dot(moved, aside - last_aside[active])

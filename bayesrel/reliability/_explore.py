@@ -57,8 +57,9 @@ def _descend_again(
     view: View, found: Chart, start: Callable[[int], Array], rng: np.random.Generator, runs: int, log_pf: float
 ) -> Chart:
     """One descent can lose a region by chance. Repeat it until several in a row end where the mixture already is."""
+    limit = view.space.calls + 150_000
     for _ in range(8):
-        if view.remaining < 10_000 - 200 * runs * log_pf:
+        if view.remaining < 10_000 - 200 * runs * log_pf or view.space.calls > limit:
             break
         crowd = Population(view, start(100 * runs).reshape(runs, 100, -1), rng, heat=1.0)
         crowd.descend("margin", log_pf - 12)
@@ -71,14 +72,16 @@ def _descend_again(
             rng,
             15,
         )
-        components, complete = patch(view, list(found.mixture.components), ends, rng)
-        grown = len(components) > len(found.mixture.components)
+        components = patch(view, list(found.mixture.components), ends, rng)
+        grown = len(components) - len(found.mixture.components)
         found = Chart(
             replace(found.mixture, components=tuple(components)),
             np.vstack([found.witnesses, ends]),
-            found.complete and complete,
+            found.complete,
         )
-        if not grown:
+        if not grown or grown >= max(
+            0.9 * len(ends), 10
+        ):  # where no component covers another's point, more will not help
             break
         runs = min(2 * runs + 2, 24)
     return found
@@ -99,9 +102,9 @@ def cover(view: View, regions: Regions, groups: list[Array], rng: np.random.Gene
         if missed.mean() > 0.1 or view.weighted or view.dim <= 10:
             components += _fit_group(view, group, rng)
     witnesses = np.concatenate([*groups, _settle(view, regions.strays, rng)])
-    components, complete = patch(view, components, witnesses, rng)
+    components = patch(view, components, witnesses, rng)
     # A search that was cut short by strays is whole after all if they needed few components.
-    complete &= regions.complete or len(components) - len(regions.anchors) <= len(regions.strays) / 3
+    complete = regions.complete or len(components) - len(regions.anchors) <= len(regions.strays) / 3
     return Chart(Mixture(tuple(components), Component.round(view.dim, regions.spread)), witnesses, complete)
 
 
@@ -116,18 +119,18 @@ def uncovered(view: View, components: list[Component], z: Array, shortfall: floa
     return view.log_target(z) - model > shortfall
 
 
-def patch(view: View, components: list[Component], z: Array, rng: np.random.Generator) -> tuple[list[Component], bool]:
-    """Grow a component from an uncovered point, until none is left."""
+def patch(view: View, components: list[Component], z: Array, rng: np.random.Generator) -> list[Component]:
+    """Grow a component from an uncovered point, until none is left or the effort is spent."""
     components, limit = list(components), view.space.calls + 150_000
     for _ in range(_MAX_COVERS):
         if view.space.calls > limit:
             break
         z = z[uncovered(view, components, z)]
         if not len(z):
-            return components, True
+            break
         components.append(_fit(view, *_explored(view, z[:1], rng)))
         z = z[1:]
-    return components, not uncovered(view, components, z).any()
+    return components
 
 
 def true_variance(view: View, mixture: Mixture, rng: np.random.Generator) -> tuple[float, Array]:
@@ -168,9 +171,10 @@ def _explored(view: View, starts: Array, rng: np.random.Generator) -> tuple[Arra
         kept = history[len(history) // 4 :]
         between = np.var(kept.mean(axis=0), axis=0, ddof=1).sum()
         size = chains * float(np.var(kept, axis=(0, 1)).sum() / max(between, 1e-300))
-        if size >= max(2 * chains, min(view.dim, 20 + 0.25 * view.dim)) or len(history) > 30 + 8 * view.dim:
+        if size >= max(2 * chains, min(view.dim, 20 + 0.25 * view.dim)) or len(history) > 120 + 8 * view.dim:
             return kept.reshape(-1, view.dim), size
-        history = np.concatenate([history, walkers.walk(len(history) // 2)[:, 0]])
+        memory = kept.reshape(-1, view.dim) if view.dim <= 12 else None  # lets the chains run along a thin region
+        history = np.concatenate([history, walkers.walk(min(len(history) // 2, 10 + view.dim), memory)[:, 0]])
 
 
 def _fit(view: View, z: Array, size: float) -> Component:

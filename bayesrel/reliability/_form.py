@@ -39,7 +39,8 @@ def form(
             kappas = _curvatures(work, pieces, {})
         if options.check or multi or not pieces:
             known = np.reshape([p.z for p in pieces if p.planes.offsets.max() > 0], (-1, space.dim))
-            other, anchors = survey(state, rng, state.view.from_u(work.view.to_u(known)))
+            claimed = _combine(work, pieces, kappas, multi).pf if pieces else np.nan
+            other, anchors = survey(state, rng, state.view.from_u(work.view.to_u(known)), claimed=claimed)
             _add_points(work, pieces, cuts, work.view.from_u(state.view.to_u(anchors[len(known) :])))
             kappas = _curvatures(work, pieces, kappas or {}) if second else None
         out_of_calls = False

@@ -101,7 +101,7 @@ def _grow(mixture: Mixture, z: Array, log_target: Array, log_weights: Array) -> 
 
 
 def _merge(mixture: Mixture) -> Mixture:
-    """Join components that share a region. In many dimensions each needs all the points it can get to learn its shape."""
+    """Join components that share a region. In many dimensions each needs many points to learn its shape."""
     kept: list[Component] = []
     for c in sorted(mixture.components, key=lambda c: -c.log_mass):
         alike = (

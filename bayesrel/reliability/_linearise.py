@@ -32,7 +32,7 @@ class Piece:
 
 
 class Lineariser:
-    """Works in coordinates in which the weighted density, less the evidence's conditions, is standard normal at its mode."""
+    """Works in coordinates in which the weighted density, conditions aside, is standard normal at its mode."""
 
     def __init__(self, state: Update) -> None:
         self.view = View(state.view.space)

@@ -66,7 +66,7 @@ class Component:
         return constant - volume - 0.5 * (df + dim) * np.log1p(distance / df)
 
     def transform(self, uniform: Array) -> Array:
-        """Points from dim + 1 uniform numbers each. The leading numbers, the most even in a Sobol' set, go to the axes."""
+        """Points from dim + 1 uniform numbers each. The first, the most even in a Sobol' set, go to the axes."""
         slot = min(len(self.along), 3)
         x = special.ndtri(np.delete(uniform, slot, axis=1))
         x[:, : len(self.along)] *= self.along

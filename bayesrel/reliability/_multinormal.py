@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
+from scipy.sparse import csgraph, csr_array
 
 from bayesrel._base import Array, InputError
 from bayesrel.reliability._importance import Sobol
@@ -77,7 +78,12 @@ def bounds(polytopes: Sequence[Polytope]) -> dict[str, tuple[float, float]]:
         pairs = np.zeros((len(order), len(order)))
         for i, j in zip(*np.tril_indices(len(order), -1), strict=True):
             pairs[i, j] = probability(polytopes[order[i]] & polytopes[order[j]], 2**11)
-        low, high = np.maximum(single[order] - pairs.sum(axis=1), 0).sum(), single.sum() - pairs.max(axis=1).sum()
+        low = np.maximum(single[order] - pairs.sum(axis=1), 0).sum()
+        # The upper bound of the best numbering subtracts the heaviest spanning tree.
+        high = (
+            single.sum()
+            + single.max() * csgraph.minimum_spanning_tree(csr_array(-pairs / max(single.max(), 1e-300))).sum()
+        )
         found["ditlevsen"] = (float(low), float(min(high, 1)))
     return found
 

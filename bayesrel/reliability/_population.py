@@ -132,11 +132,15 @@ class Population:
     def failed(self) -> Array:
         return (self.state["margin"] <= 0) & self.alive[:, None]
 
-    def walk(self, steps: int) -> Array:
-        """Move every particle, and return all the states passed, with shape (steps, rows, n, dim)."""
+    def walk(self, steps: int, memory: Array | None = None) -> Array:
+        """Move every particle, and return all the states passed, with shape (steps, rows, n, dim).
+
+        Moves can take their shape from the points in `memory`, which is only sound for exploring.
+        """
         rows, history = np.arange(self.rows), np.empty((steps, *self.z.shape))
+        remembered = None if memory is None else _normal_fit(memory[None, None], 2.0)
         for step in range(steps):
-            self._move(rows, self.state, self._cloud(self.z))
+            self._move(rows, self.state, remembered or self._cloud(self.z))
             history[step] = self.z
         return history
 
@@ -159,12 +163,7 @@ class Population:
         # A fit to few particles is too narrow, slows the chains, and so narrows the next fit further.
         if not self.view.weighted or n % 2 or n // 2 < (5 * dim + 25 if self._evaluated else 3 * dim + 2):
             return None
-        halves = z.reshape(rows, 2, n // 2, dim)[:, ::-1]
-        centre = halves.mean(axis=2, keepdims=True)
-        covariance = (halves - centre).swapaxes(2, 3) @ (halves - centre) * ((1 + 1 / dim) / (n // 2 - 1))
-        ridge = 1e-12 + 1e-8 * np.trace(covariance, axis1=2, axis2=3)[..., None, None]
-        upper = np.linalg.cholesky(covariance + ridge * np.eye(dim)).swapaxes(2, 3)
-        return centre, upper, np.linalg.inv(upper)
+        return _normal_fit(z.reshape(rows, 2, n // 2, dim)[:, ::-1], 1 + 1 / dim)
 
     def _move(self, rows: Array, state: _State, cloud: tuple[Array, Array, Array] | None) -> None:
         """One Crank-Nicolson step, in turns about the standard normal and about the cloud of particles."""
@@ -188,7 +187,7 @@ class Population:
         weights = self.view.weigh(proposal.reshape(-1, z.shape[2]), index)
         trial = {key: getattr(weights, key).reshape(z.shape[:2]) for key in ("exact", "soft", "gap")} | {"z": proposal}
         accept = trial["gap"] <= self.level["gap"][rows, None]
-        if self.view.weighted:
+        if self.view.weighted or kind:
             heat = self.heat[rows, None]
             with np.errstate(invalid="ignore"):
                 log_ratio += (
@@ -205,3 +204,12 @@ class Population:
         self._steps[kind, rows] = np.minimum(
             self._steps[kind, rows] * np.exp(gain * (accept.mean(axis=1) - _ACCEPTANCE)), 1.5
         )
+
+
+def _normal_fit(z: Array, widening: float) -> tuple[Array, Array, Array]:
+    """The mean over the second last axis, the upper factor of the widened covariance, and its inverse."""
+    centre = z.mean(axis=2, keepdims=True)
+    covariance = (z - centre).swapaxes(2, 3) @ (z - centre) * (widening / (z.shape[2] - 1))
+    ridge = 1e-12 + 1e-8 * np.trace(covariance, axis1=2, axis2=3)[..., None, None]
+    upper = np.linalg.cholesky(covariance + ridge * np.eye(z.shape[3])).swapaxes(2, 3)
+    return centre, upper, np.linalg.inv(upper)

@@ -130,7 +130,7 @@ class _Search:
             edge, normal = self._tangent(inner, outer)
             if normal is None:
                 return None
-            planes.append((normal, normal @ edge))
+            planes.append((normal, float(normal @ edge)))
             target = _nearest(*map(np.array, zip(*planes, strict=True)))
             if target is None or (beta := np.linalg.norm(target)) < 1e-3:
                 return None

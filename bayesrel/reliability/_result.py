@@ -158,7 +158,8 @@ class Result:
         error = "" if self.cov is None or self.is_bound else f", CoV {self.cov:.1%}"
         status = "" if self.converged else "  NOT CONVERGED"
         lines = [
-            f"pf {below} {self.pf:.3e}{period}, beta {above} {self.beta:.3f}  ({self.method}, {self.calls} calls{error}){status}"
+            f"pf {below} {self.pf:.3e}{period}, beta {above} {self.beta:.3f}  "
+            f"({self.method}, {self.calls} calls{error}){status}"
         ]
         lines += [
             f"{level:.0%} interval of beta: {low:.2f} to {high:.2f}" for level, (low, high) in self.intervals.items()

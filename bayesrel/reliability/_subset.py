@@ -29,10 +29,10 @@ def replicate(space: Space, options: Options, rng: np.random.Generator, reserve:
 
     The usual formula for the CoV of one run ignores the dependence between levels, and is too small.
     """
-    budget = space.remaining - reserve
-    n = options.samples_per_level or int(np.clip(min(budget / 100, 1.25 / options.target_cov**2), 100, 2000))
-    n = max(int(min(n, budget)) // 10 * 10, 0)
-    estimates, samples, rows, start = np.empty(0), [], 1, space.calls
+    n = options.samples_per_level or _size(space, options.target_cov, rng, reserve)
+    n = max(int(min(n, space.remaining - reserve)) // 10 * 10, 0)
+    estimates, rows, start = np.empty(0), 1, space.calls
+    samples: list[Sample] = []
     crowd = None
     while rows > 0 and n:
         crowd = Population(View(space), np.stack([space.start(n, rng) for _ in range(rows)]), rng)
@@ -73,6 +73,21 @@ def replicate(space: Space, options: Options, rng: np.random.Generator, reserve:
         doubt = f"Only {len(estimates)} of the {_FEWEST} runs that an error estimate needs fit into max_calls."
         return replace(result, doubts=(doubt,))
     return result
+
+
+def _size(space: Space, target_cov: float, rng: np.random.Generator, reserve: float) -> int:
+    """Points a level such that some 25 runs meet the target. Many small runs would not do: each has a bias of 1/n."""
+    if space.remaining - reserve < 20_000:
+        return 100
+    pilot = Population(View(space), space.start(200, rng)[None], rng)
+    pilot.follow_evidence()
+    pilot.log_mass[:] = 0
+    pilot.descend("margin")
+    if not pilot.alive[0]:
+        return 1000
+    levels = 1 - pilot.log_mass[0] / np.log(pilot.length)
+    wanted = min(max(levels**1.5 / 3 / target_cov**2, 500), 4_000_000 / space.dim)
+    return int(max(min(wanted, (space.remaining - reserve) / (16 * levels)), 100))
 
 
 def _one_run_cov(pf: float, n: int) -> float:

@@ -11,14 +11,19 @@ from bayesrel._base import Array
 from bayesrel.problem._space import OutOfCalls
 from bayesrel.reliability._estimate import Estimate
 from bayesrel.reliability._explore import cover
-from bayesrel.reliability._importance import draw
+from bayesrel.reliability._importance import Sobol, draw
 from bayesrel.reliability._mixture import Component
 from bayesrel.reliability._regions import find_regions
 from bayesrel.reliability._update import Update
 
 
-def survey(state: Update, rng: np.random.Generator, known: Array, points: int = 256) -> tuple[Estimate | None, Array]:
-    """A cheap independent estimate with which to check another method, and the anchors that it found."""
+def survey(
+    state: Update, rng: np.random.Generator, known: Array, points: int = 256, claimed: float = np.nan
+) -> tuple[Estimate | None, Array]:
+    """A cheap independent estimate with which to check another method, and the anchors that it found.
+
+    More points are spent where the verdict on that method's `claimed` pf is close.
+    """
     view = state.view
     beta = np.linalg.norm(known, axis=1).min(initial=np.inf)
     spread = float(np.clip(beta, 1.4, 12)) if len(known) else 2.0
@@ -26,21 +31,20 @@ def survey(state: Update, rng: np.random.Generator, known: Array, points: int = 
     mixture = cover(view, regions, [], rng).mixture
     if not mixture.components:
         return None, regions.anchors
-    size = max(points, 16 * len(mixture.components))
+    size, found = max(points, 16 * len(mixture.components)), None
     mixture = replace(mixture, guard=Component.round(view.dim), guard_share=0.5 if beta < 1 else 0.1)
-    for _ in range(4):
-        hit = draw(view, mixture, rng.random((size, view.dim + 1)))[1]
-        if hit.effective_size >= 40 or view.remaining < 2 * size:
+    for _ in range(5):
+        hit = draw(view, mixture, Sobol(view.dim + 1, rng)(size))[1]
+        if len(hit.z):
+            pf = min(float(np.exp(special.logsumexp(hit.log_weight) - np.log(size) - state.log_total)), 1.0)
+            cov = float(np.sqrt(max(1 / hit.effective_size - 1 / size, 0)))
+            found, off = Estimate(pf, cov, failures=view.in_space(hit)), abs(np.log(pf / max(claimed, 1e-320)))
+            if hit.effective_size >= 30 and (cov < 0.05 or not (off > np.log(1.2) and abs(off - np.log(2)) < 4 * cov)):
+                break
+            mixture = mixture.refit(hit.z, hit.log_weight - np.log(size))
+        if view.remaining < (size := 2 * size):
             break
-        mixture = mixture.refit(hit.z, hit.log_weight - np.log(size)) if len(hit.z) else mixture
-        size *= 2
-    else:
-        size //= 2
-    if not len(hit.z):
-        return None, regions.anchors
-    pf = np.exp(special.logsumexp(hit.log_weight) - np.log(size) - state.log_total)
-    cov = np.sqrt(max(1 / hit.effective_size - 1 / size, 0))
-    return Estimate(min(float(pf), 1.0), float(cov), failures=view.in_space(hit)), regions.anchors
+    return found, regions.anchors
 
 
 def disagreement(result: Estimate, other: Estimate | None) -> tuple[str, ...]:

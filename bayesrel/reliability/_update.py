@@ -91,7 +91,8 @@ def update(space: Space, rng: np.random.Generator, target_cov: float) -> Update:
         )
     else:
         raise impossible(space)
-    failure, log_evidence, cautions = View(space), None, ()
+    failure, log_evidence = View(space), None
+    cautions: tuple[str, ...] = ()
     if evidence:
         _refuse_undefined(space, sample, rng)
         failure = failure.whitened(*_frame(sample.z, sample.weights, sample.effective_size / (1 if usable else 8)))

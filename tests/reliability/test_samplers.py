@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import bayesrel as br
+from benchmarks.problems import STANDARD
+from tests.reliability.checks import holds, quietly, standard
+
+SAMPLERS = ["auto", "monte_carlo", "importance", "subset", "directional"]
+BAR = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+@pytest.mark.parametrize("name", ["RP53", "RP55", "four-branch"])
+def test_classical_problems(method, name):
+    holds(br.analyze(STANDARD[name].problem(), method, seed=1), STANDARD[name].pf)
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_a_proof_load(method):
+    result = br.analyze(BAR.given(br.Event("R > 85")), method, seed=1)
+    holds(result, 4.555029e-4)
+    assert result.evidence_probability == pytest.approx(1 - 0.1586553, rel=0.03)
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+@pytest.mark.parametrize("std", [5, 0.01, 0])
+def test_a_measurement(method, std):
+    gain = 225 / (225 + std**2)
+    beta = (100 + gain * (82 - 100) - 60) / np.sqrt(100 + 225 * (1 - gain))
+    holds(br.analyze(BAR.given(br.Measurement("R", value=82, std=std)), method, seed=1), special.ndtr(-beta))
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_a_posterior(method):
+    tests = 50 + 5 * stats.zscore([1, 2, 3, 5, 8], ddof=1)
+    holds(
+        br.analyze(br.Problem({"R": br.fit(tests, "normal", seed=1).predictive}, "R - 30"), method, seed=1), 1.087149e-2
+    )
+
+
+@pytest.mark.parametrize(
+    "gamma, pf", [(-3, 2.97349e-05), (-1.3, 1.35474e-05), (0, 2.91759e-06), (2, 8.83922e-08), (4, 1.1079e-09)]
+)
+def test_proof_loads_down_to_1e_9(gamma, pf):
+    """Ditlevsen and Madsen (2005), example 13.1."""
+    mu = 4 * np.sqrt(0.29)
+    variables = {"R": br.LogNormal(mu=mu, sigma=0.2), "S": br.LogNormal(mu=0, sigma=0.5), "s": np.exp(mu + 0.2 * gamma)}
+    result = quietly(br.analyze, br.Problem(variables, "R - S").given(br.Event("R > s")), seed=1)
+    holds(result, pf)
+    assert result.evidence_probability == pytest.approx(special.ndtr(-gamma), rel=0.03)
+    assert any("clashes" in text for text in result.warnings) == (gamma == 4)
+
+
+def test_failure_in_a_state_that_the_evidence_makes_rare():
+    """The reading has two roots; the improbable one carries nearly all of pf."""
+    problem = br.Problem({"x": br.Normal(mean=2, std=1), "y": br.Normal(mean=0, std=1)}, "x + 3.5 - y")
+
+    def integral(f):
+        density = lambda x: stats.norm.pdf(x, 2) * stats.norm.pdf(6.25, x**2, 0.5) * f(x)  # noqa: E731
+        return integrate.quad(density, -5, 5, points=[-2.5, 2.5], epsabs=0)[0]
+
+    exact = integral(lambda x: special.ndtr(-x - 3.5)) / integral(lambda x: 1)
+    holds(br.analyze(problem.given(br.Measurement("x**2", value=6.25, std=0.5)), seed=1), exact)
+
+
+@pytest.mark.parametrize(
+    "evidence",
+    [
+        [br.Event("R > 120"), br.Event("R < 110")],
+        [br.Event("R**2 < 0")],
+        [br.Event("R > 1e6")],
+        [br.Event("R == 100")],
+        [br.Measurement("R", value=41_000, std=3)],
+        [br.Measurement("R**2", value=-1, std=0)],
+        [br.Measurement("R", value=90, std=0), br.Measurement("R", value=91, std=0)],
+    ],
+)
+def test_evidence_that_cannot_happen(evidence):
+    with pytest.raises(br.InputError, match="cannot happen"):
+        br.analyze(BAR.given(*evidence), seed=1)
+
+
+@pytest.mark.parametrize("method", ["auto", "importance", "subset", "directional"])
+def test_a_paraboloid(method):
+    holds(br.analyze(standard("3 - u + 0.5 * (a**2 + b**2 + c**2 + d**2)", *"uabcd"), method, seed=1), 6.447208e-5)
+
+
+def test_directional_simulation_of_a_lognormal_sum():
+    """Ditlevsen and Madsen (2005), example 9.4."""
+    problem = br.Problem(dict.fromkeys("abcd", br.LogNormal(mean=1, cov=0.25)), "a + 2*b + 2*c + d - 3.55")
+    holds(br.analyze(problem, "directional", seed=1), 3.04552e-5)
+
+
+def test_crude_sampling_that_sees_no_failure_gives_the_exact_bound():
+    with pytest.warns(br.ReliabilityWarning, match="95 % confidence"):
+        result = br.analyze(standard("5 - u", "u"), "monte_carlo", max_calls=10_000, seed=1)
+    assert result.pf == pytest.approx(2.995e-4, rel=1e-3) and result.is_bound and not result.converged
+
+
+def test_crude_sampling_of_certain_failure():
+    assert br.analyze(standard("-1 - u**2", "u"), "monte_carlo", seed=1).pf == 1
+
+
+@pytest.mark.parametrize("n", [20, 33])
+def test_subset_refuses_tiny_levels(n):
+    with pytest.raises(br.InputError, match=f"samples_per_level = {n}"):
+        br.analyze(standard("5 - a - b - c", *"abc"), "subset", samples_per_level=n)
+
+
+def test_subset_with_small_levels_has_an_honest_error():
+    problem = standard("5 - a - b - c", *"abc")
+    results = [br.analyze(problem, "subset", 0.2, seed=seed, samples_per_level=101, check=False) for seed in range(25)]
+    assert all(0 < result.cov <= 0.2 for result in results)
+    covered = sum(low <= 1.946209e-3 <= high for low, high in (result.interval() for result in results))
+    assert covered >= stats.binom.ppf(0.001, 25, 0.95)
+
+
+def test_subset_that_is_led_astray_says_so():
+    problem = standard("minimum(1e6 * (3.5 - a), 5 - b)", "a", "b")
+    with pytest.warns(br.ReliabilityWarning) as caught:
+        result = br.analyze(problem, "subset", 0.3, seed=1, samples_per_level=100, max_calls=40_000)
+    assert not result.converged and caught
