@@ -37,7 +37,7 @@ def check(study: StudyFile, as_json: Json = False, allow_code: AllowCode = False
         warnings = list(dict.fromkeys(text for one in tests for text in one.warnings))
         blocks: list[Block] = [Heading(loaded.title, 1), *inputs(loaded)]
         if pieces := loaded._outline.evidence:
-            blocks.append(Table(("evidence", "what was seen"), [(piece.name, piece.describe()) for piece in pieces]))
+            blocks.append(Table(("evidence", "what was seen"), [(piece.name, piece._described()) for piece in pieces]))
         blocks += [*(Text(text, "warning") for text in warnings), Text(f"{study} is valid.", "good")]
     finish({"valid": True, "warnings": warnings}, blocks, as_json)
 

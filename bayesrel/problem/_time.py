@@ -70,6 +70,22 @@ def check_dated(problem: Problem, piece: Evidence) -> None:
             )
 
 
+def check_dates(problem: Problem) -> None:
+    """One analysis is for the problem's own time, which is therefore its horizon."""
+    now = problem.variables.get(TIME)
+    for piece in problem.evidence:
+        if (
+            isinstance(now, float)
+            and piece.time is not None
+            and piece.time > now
+            and reads(problem, problem._system.modes.values(), [TIME])
+        ):
+            raise InputError(
+                f"The evidence ({piece._described()}) is dated after the time that is analysed, {TIME} = {now:g}. "
+                f"Correct its date, or set {TIME} to the year to assess."
+            )
+
+
 def lasting_maxima(problem: Problem) -> tuple[str, ...]:
     """A warning for what looks like a year's load, where nothing is renewed."""
     names = [

@@ -11,6 +11,7 @@ from scipy import special
 from bayesrel._base import InputError, Seed, generator, integer, number, suggest, warn
 from bayesrel.problem import Problem
 from bayesrel.problem._space import Space
+from bayesrel.problem._time import check_dates
 from bayesrel.reliability._estimate import Estimate, Options
 from bayesrel.reliability._explain import explain
 from bayesrel.reliability._result import Result
@@ -72,6 +73,7 @@ def analyze(
     elif not isinstance(seed, numbers.Real):
         seed = int(generator(seed).integers(2**31))  # kept in the result, so that any run can be repeated
     rng, space = generator(seed), Space(problem, limit, progress)
+    check_dates(problem)
     return conclude(space, solve(space, method, options, rng), method, options, int(seed), rng)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._base import InputError, number
+from bayesrel.assessment._periods import basis_prefix
 from bayesrel.reliability._html import beta_text
 from bayesrel.report._style import ACCENT, GREY, LIGHT, MAIN, axes, legend, literal, name_rows
 
@@ -73,22 +74,39 @@ def plot_stages(
 
 
 def plot_beta_over_time(
-    curve: xr.Dataset, target: float | None = None, *, label: str | None = None, ax: Axes | None = None
+    curve: xr.Dataset,
+    target: float | None = None,
+    *,
+    basis: str = "cumulative",
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """`beta` along the `time` coordinate of a Dataset. With `pf` and `cov`, a band shows the 95 % numerical error."""
-    if not (hasattr(curve, "data_vars") and "beta" in curve and curve["beta"].dims == ("time",)):
+    """`beta` along the `time` coordinate of a Dataset. With `pf` and `cov`, a band shows the 95 % numerical error.
+
+    With ``basis="annual"`` it shows ``annual_beta`` instead. Where the index is only a lower bound, the line is dotted.
+    """
+    prefix = basis_prefix(basis)
+    if not (hasattr(curve, "data_vars") and prefix + "beta" in curve and curve[prefix + "beta"].dims == ("time",)):
         raise InputError("curve is not a Dataset with beta along time. Give one, and select from other dimensions.")
     ax, time = axes(ax), curve["time"].values
     color = MAIN if not ax.lines else f"C{len(ax.lines) + 1}"
-    ax.plot(time, curve["beta"].values, color=color, marker="o" * (len(time) < 3), label=label and literal(label))
-    if "pf" in curve and "cov" in curve:
-        spread = np.exp(_Z * np.minimum(curve["cov"].values.astype(float), 10))
-        low, high = (-special.ndtri(np.minimum(curve["pf"].values * factor, 1)) for factor in (spread, 1 / spread))
+    beta, pf, cov, bound = (curve.get(prefix + name) for name in ("beta", "pf", "cov", "is_bound"))
+    assert beta is not None
+    known = np.ones(len(time), dtype=bool) if bound is None else ~bound.values.astype(bool)
+    marker = "o" * (int(known.sum()) < 3)
+    ax.plot(time, np.where(known, beta.values, np.nan), color=color, marker=marker, label=label and literal(label))
+    if not known.all():
+        ax.plot(time, beta.values, color=color, linestyle=":")
+    if pf is not None and cov is not None:
+        spread = np.exp(_Z * np.where(known, np.minimum(cov.values.astype(float), 10), np.nan))
+        low, high = (-special.ndtri(np.minimum(pf.values * factor, 1)) for factor in (spread, 1 / spread))
         ax.fill_between(time, low, high, color=color, alpha=0.2, linewidth=0)
     if target is not None:
         ax.axhline(number("target", target), color=ACCENT, linestyle="--", label=f"target {target:g}")
-    unit = curve["time"].attrs.get("units")
-    ax.set(xlabel=literal(f"time, {unit}" if unit else "time"), ylabel=_BETA)
+    unit = curve["time"].attrs.get("units") or curve["time"].attrs.get("unit")
+    ax.set(
+        xlabel=literal(f"time, {unit}" if unit else "time"), ylabel=f"{basis} {_BETA}" if bound is not None else _BETA
+    )
     legend(ax)
     return ax
 

@@ -137,7 +137,9 @@ def inputs(study: Study) -> list[Block]:
     """The variables and formulas. Nothing needs to be fitted for this."""
     settings, rows = study._settings, []
     for name, (keys, changes) in study._variables.items():
-        variable, moments = study._outline.variables[name], ["", ""]
+        known, moments = study._outline.variables, ["", ""]
+        # A repair renames what it changes.
+        variable = known[name] if name in known else changes.apply(study._variable(keys, fitted=False))
         if isinstance(keys, Fitted):
             text = study._tests(keys).describe()
         elif isinstance(keys, FromModel):
@@ -154,6 +156,7 @@ def inputs(study: Study) -> list[Block]:
     formulas += [("limit state", name, _formula(text)) for name, text in settings.limit_states.items()]
     if len(settings.limit_states) > 1:
         formulas.append(("system", "", settings.system))
+    formulas += [("repair", str(i), _listed(given)) for i, given in enumerate(settings.repairs, 1)]
     for pair, value in study._outline.correlation.items():
         formulas.append(("correlation", ", ".join(pair), f"{value:g} ({settings.correlation_kind})"))
     return [
@@ -205,7 +208,7 @@ def _evidence(run: Run) -> list[Block]:
     if not pieces:
         return [Text("The study holds no evidence from the structure.")]
     rows = [
-        (stage.name, piece.describe(), shown(stage.result.evidence_probability, ".3g"), beta_text(stage.result))
+        (stage.name, piece._described(), shown(stage.result.evidence_probability, ".3g"), beta_text(stage.result))
         for piece, stage in zip(pieces, run._stages[1:], strict=True)
     ]
     note = (

@@ -6,11 +6,13 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from bayesrel.study._dates import Repair
 from bayesrel.study._evidence import KINDS
 from bayesrel.study._files import Code
 from bayesrel.study._fitted import Fitted
 from bayesrel.study._keys import Keys
 from bayesrel.study._models import FromModel, Model
+from bayesrel.study._processes import PROCESSES
 from bayesrel.study._sections import sections
 from bayesrel.study._settings import Correlation, Settings, methods
 from bayesrel.study._variables import FAMILIES, Changes, Tabulated, stated
@@ -41,6 +43,7 @@ def schema() -> dict[str, Any]:
 
     variables = [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]
     variables += [table(Fitted, Changes), table(FromModel, Changes), table(Tabulated, Changes)]
+    variables += [table(kind, Changes) for kind in PROCESSES.values()]
     for family in FAMILIES:
         variables.append(entry := table(stated(family), Changes))
         entry["properties"]["distribution"]["enum"] = [family]
@@ -53,6 +56,7 @@ def schema() -> dict[str, Any]:
     keys["quantities"]["additionalProperties"] = keys["limit_states"]["additionalProperties"] = formula
     keys["models"]["additionalProperties"] = table(Model)
     keys["correlation"]["items"] = table(Correlation)
+    keys["repairs"]["items"] = table(Repair)
     keys["evidence"]["items"] = {"anyOf": [table(kind) for kind in KINDS.values()]}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -52,4 +52,6 @@ class Section(Keys):
 
 def sections() -> tuple[type[Section], ...]:
     """Every section, in the order in which they run. Import a new one here, inside the function."""
-    return ()
+    from bayesrel.study._lifetime import Lifetime
+
+    return (Lifetime,)

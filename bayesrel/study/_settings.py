@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any, Literal
 
 from pydantic import field_validator
@@ -37,11 +38,13 @@ class Settings(Keys):
     credible_level: float = key("the level of the interval of beta, such as 0.9, or 0 for none", 0.9, ge=0, lt=1)
     system: str = key('"series", "parallel", or a nesting such as "series(a, k_of_n(2, b, c, d))"', "series")
     correlation_kind: Literal["pearson", "spearman", "copula"] = key('"pearson", "spearman" or "copula"', "pearson")
+    built: datetime.date | None = key("the date of time 0, without quotation marks, such as 1985-06-01", None)
     variables: dict[str, Any] = key("a table [variables] with at least one entry", min_length=1)
     quantities: dict[str, Any] = key("a table [quantities] of named formulas", {})
     limit_states: dict[str, Any] = key('a table [limit_states] with an entry such as bending = "R - Q"', min_length=1)
     correlation: list[dict[str, Any]] = key("a table [[correlation]], with two brackets, for each pair", [])
     evidence: list[dict[str, Any]] = key("a table [[evidence]], with two brackets, for each piece", [], max_length=1000)
+    repairs: list[dict[str, Any]] = key("a table [[repairs]], with two brackets, for each repair", [], max_length=100)
     models: dict[str, Any] = key("a table [models] of named PyMC models", {})
 
     @field_validator("seed", "max_calls", mode="before")

@@ -15,6 +15,8 @@ import numpy as np
 from bayesrel._base import InputError, suggest
 from bayesrel.distributions import Normal
 from bayesrel.problem import Problem
+from bayesrel.problem._time import check_dates
+from bayesrel.study._dates import Repair
 from bayesrel.study._evidence import read_evidence
 from bayesrel.study._files import Code, Files
 from bayesrel.study._fitted import Fit, Fitted, Tests
@@ -125,7 +127,11 @@ class Study:
         )
         for position, piece in self._evidence.items():
             with within(f"evidence {position}"):
-                problem = problem.given(piece.build())
+                problem = problem.given(piece.dated(settings.built))
+        for position, given in enumerate(settings.repairs, 1):
+            with within(f"repairs {position}"):
+                problem = Repair.read(given).apply(problem, settings.built)
+        check_dates(problem)
         return problem
 
     def _formula(self, given: Any) -> Any:

@@ -10,8 +10,10 @@ from pydantic import create_model
 
 from bayesrel import distributions
 from bayesrel._base import InputError, suggest
+from bayesrel.assessment import WeakestLink
 from bayesrel.distributions import Clipped, Distribution, Maximum, Shifted, Truncated
 from bayesrel.inference import jcss_model_uncertainty
+from bayesrel.loads import Pulses, Renewed
 from bayesrel.study._fitted import Fitted
 from bayesrel.study._keys import Keys, check_known, key
 from bayesrel.study._models import FromModel
@@ -42,6 +44,9 @@ class Changes(Keys):
     truncate: Limits | None = key("limits that the variable never passes, as in { lower = 0 }", None)
     clip: Limits | None = key("limits to which values beyond them are moved, as in { lower = 0 }", None)
     maximum_of: Value | None = key("n, to take the largest of n values, such as 50 annual maxima", None)
+    minimum_of: Value | None = key("n, to take the least of n values, as for a weakest link", None)
+    pulse_rate: Value | None = key("the mean number of pulses in a year, to take the year's largest, renewed", None)
+    renewed: bool | None = key("true for a load that takes a new value each year", None)
     size: int | None = key("the length of a vector of independent values", None, ge=1, le=100_000)
 
     def apply(self, variable: Any) -> Any:
@@ -56,6 +61,12 @@ class Changes(Keys):
                 variable = wrapper(variable, lower=limits.lower, upper=limits.upper)
         if self.maximum_of is not None:
             variable = Maximum(variable, n=self.maximum_of)
+        if self.minimum_of is not None:
+            variable = WeakestLink(variable, n=self.minimum_of)
+        if self.pulse_rate is not None:
+            return Pulses(variable, self.pulse_rate, size=self.size)
+        if self.renewed:
+            return Renewed(variable, size=self.size)
         if self.size is not None:
             variable = Shifted(variable, 0, size=self.size)
         return variable
@@ -107,18 +118,24 @@ def read_variable(given: Any) -> tuple[Any, Changes]:
                 '{ distribution = "normal", mean = 30, std = 3 }. A formula belongs under [quantities].'
             )
         return given, Changes()
+    from bayesrel.study._processes import PROCESSES
+
     kind: type[Keys]
     if "data" in given or "column" in given:
         kind = Fitted
     elif "model" in given:
         kind = FromModel
+    elif marks := [mark for mark in PROCESSES if mark in given]:
+        kind = PROCESSES[marks[0]]
     elif "jcss" in given:
         kind = Tabulated
     elif "distribution" in given:
         kind = stated(_family(given["distribution"]))
     else:
         parameters = [name for family in FAMILIES for name in stated(family).model_fields]
-        check_known(given, [*parameters, *Fitted.model_fields, *FromModel.model_fields, *Changes.model_fields])
+        check_known(
+            given, [*parameters, *PROCESSES, *Fitted.model_fields, *FromModel.model_fields, *Changes.model_fields]
+        )
         kind = Stated
     own = {
         name: value for name, value in given.items() if name in kind.model_fields or name not in Changes.model_fields
