@@ -36,7 +36,7 @@ class Window(Space):
         super().__init__(problem, max_points)
         self.timeline, self.times = timeline, np.zeros(1)
 
-    def _evaluate(self, full: Array) -> tuple[Array, int]:
+    def _evaluate(self, full: Array, *unused: object) -> tuple[Array, int]:
         values, timeline, parts = self.values(full), self.timeline, []
         for rows in timeline.batches(len(full), len(self.times)):
             modes = timeline.modes(values, *grid(rows, self.times)).reshape(-1, len(self.times), len(rows))
