@@ -120,10 +120,12 @@ class ShortChains:
         import pymc as pm
 
         from bayesrel.inference._model import build
+        from bayesrel.inference._sampling import _quiet
 
         new = build(tests)
         if (form := (tests.family.name, *new.named_vars)) not in self.compiled:
-            step = pm.NUTS(model=new, target_accept=0.9, compile_kwargs={"mode": "NUMBA"}, rng=rng)
+            with _quiet():
+                step = pm.NUTS(model=new, target_accept=0.9, compile_kwargs={"mode": "NUMBA"}, rng=rng)
             outputs = new.replace_rvs_by_values([new[name] for name in names])
             values = new.compile_fn(outputs, inputs=new.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")
             self.compiled[form] = new, step, values, new.initial_point()

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, FunctionGraph, rewrite_graph, vectorize_graph
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel._base import Array
 from bayesrel.distributions._special import log1mexp
+from bayesrel.inference._compat import inlined
 
 #: Elementwise operations for which PyTensor names no NumPy function, or one of only two arguments.
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
@@ -34,6 +36,14 @@ def rewritten(output: Any, *include: str) -> Any:
     """A simpler copy of the graph, on the same inputs."""
     graph = FunctionGraph(outputs=[output], clone=True, copy_inputs=False, copy_orphans=False)
     rewrite_graph(graph, include=include)
+    return graph.outputs[0]
+
+
+def _flattened(output: Any) -> Any:
+    """The graph without wrapped graphs, which would be compiled and then called point by point."""
+    graph = FunctionGraph(outputs=[output], clone=True, copy_inputs=False, copy_orphans=False)
+    while wrappers := [node for node in graph.toposort() if isinstance(node.op, OpFromGraph)]:
+        graph.replace_all(list(zip(wrappers[0].outputs, inlined(wrappers[0]), strict=True)), import_missing=True)
     return graph.outputs[0]
 
 
@@ -78,6 +88,7 @@ class Batched:
             self._output = rewritten(output, "ShapeOpt", "canonicalize", "stabilize", "local_remove_all_assert")
             self.vectorised = True
             try:
+                self._output = _flattened(self._output)
                 self._vectorise(example)
                 single = self._run(*self._plan(self._inputs, self._output), [x[-1] for x in example])
                 self.vectorised = np.allclose(self._batch(example)[-1], single, rtol=1e-6, atol=0, equal_nan=True)
@@ -110,7 +121,7 @@ class Batched:
         output = vectorize_graph(self._output, dict(zip(self._inputs, many, strict=True)))
         self._constant = output.ndim == self._output.ndim
         output = rewritten(output, "ShapeOpt", "canonicalize", "specialize")
-        self._graph = self._plan(many, output)
+        self._graph = self._plan(many, _flattened(output))
         sizes = [1]
         self._run(*self._graph, example, sizes)
         # Chunks that fit the processor's cache are faster, and bound the memory.

@@ -43,6 +43,15 @@ def loo(idata: Any) -> tuple[Array, Array]:
     return (result.loo_i if az.__version__.startswith("0.") else result.elpd_i).values, result.pareto_k.values
 
 
+def inlined(node: Any) -> list[Any]:
+    """The outputs of a node that wraps a graph, as that graph."""
+    try:
+        from pytensor.compile.rewriting import inline_ofg_node
+    except ImportError:
+        from pytensor.tensor.rewriting.ofg import inline_ofg_node
+    return inline_ofg_node(node)
+
+
 def graph_inputs(outputs: list[Any]) -> list[Any]:
     try:
         from pytensor.graph.traversal import graph_inputs

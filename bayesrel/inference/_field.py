@@ -130,6 +130,10 @@ class Field(Fitted):
             self._model = build_field(self._survey)
         return self._model
 
+    def _raw(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        location = (values["mu"] - self._tests.working(self._tests.values).mean()) / values["sigma"]
+        return super()._raw(values) | {"location_raw": location, "log_length": np.log(values["length"])}
+
     def _pointwise(self) -> dict[str, Any]:
         return {}
 

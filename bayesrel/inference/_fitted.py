@@ -109,10 +109,8 @@ class Fitted(Posterior):
 
         tests, drawn = self._tests, self._drawn()
         values = {name: drawn[name] for name in self._source.shapes}
-        if tests.conjugate and not tests.belief.known:
-            values["log_sigma"] = np.log(values["sigma"])
-        if "length" in values:
-            values["log_length"] = np.log(values["length"])
+        if tests.conjugate:
+            values |= self._raw(values)
         dims = {"slopes": "covariate", "slopes_raw": "covariate", "effects": "group", "effects_raw": "group"}
         labels = {"covariate": list(self.covariates), "group": [str(label) for label in self.groups]}
         posterior = self._dataset(values, dims).assign_coords({name: x for name, x in labels.items() if x})
@@ -121,6 +119,12 @@ class Fitted(Posterior):
             "observed_data": xr.Dataset({"tests": ("tests_dim_0", tests.lower[tests.exact])}),
         }
         return groups | {name: self._run[name] for name in ("sample_stats",) if name in self._run}
+
+    def _raw(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The free variables of the PyMC model at exact draws, so that `idata` and `model` belong together."""
+        v, k = self._source.draws().reshape(-1, self._source.dim).T, len(self.covariates)
+        raw = {"location_raw": v[-1 - k]} | ({"slopes_raw": v[-k:]} if k else {})
+        return raw if self._tests.belief.known else raw | {"scale_raw": np.log(values["sigma"] / self._tests.rough_std)}
 
     def _pointwise(self) -> dict[str, Any]:
         # Beyond some thousand tests the table would fill the memory.
@@ -256,7 +260,7 @@ class Fitted(Posterior):
         return f"Posterior of a {self.family} fit to {self.n} tests{''.join(parts)}"
 
     def _notes(self) -> list[str]:
-        notes = [f"prior: {self.prior.source or self.prior!r}"] if self.prior._given() else []
+        notes = [f"prior: {self.prior.source or self.prior}"] if self.prior._given() else []
         if self.groups:
             notes.append(f"prior of tau: half-normal with scale {self._tests.between:.4g}")
         return notes + super()._notes()

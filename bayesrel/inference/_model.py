@@ -35,7 +35,6 @@ def _around(name: str, estimate: Any, error: Any, dims: str | None = None) -> An
 
 
 def build(tests: Tests) -> Any:
-    """The model. A conjugate one is never sampled by us, and keeps its textbook form."""
     coords = {"group": [str(label) for label in tests.labels], "covariate": tests.fitted}
     with pm.Model(coords={name: labels for name, labels in coords.items() if labels}) as model:
         family = tests.family
@@ -46,7 +45,7 @@ def build(tests: Tests) -> Any:
             each = seen
         else:
             scale = _scale(tests)
-            seen, each = _textbook(tests) if tests.conjugate else _locations(tests, scale)
+            seen, each = _locations(tests, scale)
         location = seen - bias
         if tests.bias_std:
             pm.Deterministic("bias", bias)
@@ -76,22 +75,7 @@ def _scale(tests: Tests) -> Any:
     belief, kernel_sd = tests.belief, tests.family.standard_moments[1]
     if belief.known:
         return _data("known_scale", belief.s / kernel_sd) + 0.0
-    y = tests.working(tests.values)
-    squares = np.sum(tests.residuals(y, grouped=tests.groups is not None) ** 2) if len(y) else 0.0
-    dof = max(len(y) - len(tests.fitted) - max(len(tests.labels), 1), 0)
-    guess = np.sqrt(
-        (squares + belief.v * belief.s**2 + np.sum(tests.errors**2) / max(len(y), 1)) / (dof + belief.v or 1)
-    )
-    if tests.conjugate:
-        return pt.exp(pm.Flat("log_sigma", initval=np.log(guess)))
-    return _data("scale_guess", guess / kernel_sd) * pt.exp(pm.Flat("scale_raw"))
-
-
-def _textbook(tests: Tests) -> tuple[Any, Any]:
-    mu = pm.Flat("mu", initval=tests.working(tests.values).mean() if len(tests) else tests.belief.m)
-    if not tests.fitted:
-        return mu, mu
-    return mu, mu + pt.dot(_data("covariates", tests.design), pm.Flat("slopes", dims="covariate"))
+    return _data("scale_guess", tests.rough_std / kernel_sd) * pt.exp(pm.Flat("scale_raw"))
 
 
 def _slope_guess(tests: Tests) -> tuple[Array, Array]:
@@ -132,6 +116,9 @@ def _estimates(tests: Tests, scale: Any, slopes: Any) -> Any:
 def _locations(tests: Tests, scale: Any) -> tuple[Any, Any]:
     """The location of the population as the instrument sees it, and that of each test."""
     belief, (kernel_mean, kernel_sd) = tests.belief, tests.family.standard_moments
+    if not len(tests):
+        seen = _around("location", _data("guess", belief.m), scale / np.sqrt(belief.n))
+        return seen, seen
     total = pt.sqrt(scale**2 + _data("mean_square_error", np.mean(tests.errors**2))) if tests.errors.any() else scale
     slopes, each = None, 0.0
     if tests.fitted:
@@ -256,7 +243,7 @@ def build_field(survey: Survey) -> Any:
         log_length = pm.Normal("log_length", centre, spread) if spread else _data("known_log_length", centre)
         length = pm.Deterministic("length", pt.exp(log_length))
         sigma = pm.Deterministic("sigma", _scale(tests))
-        mu, _ = _textbook(tests)
+        mu = pm.Deterministic("mu", _around("location", _data("mean", tests.working(tests.values).mean()), sigma))
         _priors(tests, mu, sigma)
         apart = _data("distances", distances(survey.kernel, survey.points, survey.points))
         linked = (1 - survey.nugget) * pt.exp(-apart / length ** power(survey.kernel))

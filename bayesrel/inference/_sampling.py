@@ -22,15 +22,17 @@ _ATTEMPTS = ((0.9, 400, 1000), (0.98, 1000, 2000), (0.998, 1500, 3000))
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    # PyTensor logs a traceback when one of its optional rewrites fails, and carries on without it.
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("pymc", "pytensor.graph.rewriting.basic"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def run(model: Any, rng: np.random.Generator, accept: float, tune: int, draws: int, chains: int = 4) -> dict[str, Any]:

@@ -149,6 +149,17 @@ class Tests:
             float(self.residuals(self.working(self.values)).std(ddof=1)) or self.belief.s
         )
 
+    @property
+    def rough_std(self) -> float:
+        """A first guess of the scatter, from which the sampler counts."""
+        if not (n := len(self)):
+            return self.belief.s
+        squares = np.sum(self.residuals(self.working(self.values), grouped=self.groups is not None) ** 2)
+        dof = max(n - len(self.fitted) - max(len(self.labels), 1), 0)
+        return float(
+            np.sqrt((squares + self.belief.v * self.belief.s**2 + np.mean(self.errors**2)) / (dof + self.belief.v or 1))
+        )
+
     def _regressors(self, grouped: bool) -> Array:
         x = np.column_stack([self.members.T if grouped else np.ones(len(self)), self.design])
         return x / np.linalg.norm(x, axis=0).clip(1e-300)

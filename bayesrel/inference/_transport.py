@@ -132,6 +132,25 @@ def _fit_row(x: Array, calm: Array, y: Array, size: float) -> _Row:
     return row
 
 
+def _in_stages(rows: list[_Row]) -> list[tuple[Array, _Row, Array]]:
+    """Rows that do not need each other, joined into matrices: their columns, the joint row, and which have a funnel."""
+    depth = np.zeros(len(rows) + 1, int)
+    for j, row in enumerate(rows, 1):
+        depth[j] = 1 + max(depth[row.terms].max(), depth[row.scale_terms].max())
+    stages = []
+    for level in range(1, depth.max() + 1):
+        columns = np.flatnonzero(depth == level)
+        own = [rows[j - 1] for j in columns]
+        location, inner, log_scale = np.zeros((3, len(depth), len(own)))
+        for k, row in enumerate(own):
+            location[row.terms, k], inner[row.terms, k] = row.location, row.inner
+            log_scale[row.scale_terms, k] = row.log_scale
+        terms, scale_terms = np.flatnonzero((location != 0).any(1) | inner.any(1)), np.flatnonzero(log_scale.any(1))
+        joint = _Row(terms, location[terms], inner[terms], scale_terms, log_scale[scale_terms])
+        stages.append((columns, joint, np.array([len(row.scale_terms) > 1 for row in own])))
+    return stages
+
+
 class Transport:
     """theta = T(v). `scores` are the v of the draws."""
 
@@ -143,13 +162,14 @@ class Transport:
         x = np.asfortranarray(np.column_stack([np.ones(n), standard[:, self.order]]))
         # A coordinate inside a funnel grows exponentially, so other scales see only its residual.
         calm, residuals = x.copy(order="F"), np.empty((n, dim))
-        self.rows = []
+        rows = []
         for j in range(1, dim + 1):
-            self.rows.append(row := _fit_row(x[:, :j], calm[:, :j], x[:, j], size))
+            rows.append(row := _fit_row(x[:, :j], calm[:, :j], x[:, j], size))
             shift, scale = row.shift_and_scale(x, calm)
             residuals[:, j - 1] = (x[:, j] - shift) / scale
             if len(row.scale_terms) > 1:
                 calm[:, j] = residuals[:, j - 1]
+        self.stages = _in_stages(rows)
         floor = 0.03 * min(1, np.sqrt(10 / dim))
         self.warps = np.transpose([_fit_warp(column, floor) for column in residuals.T])
         self.scores = np.empty((n, dim))
@@ -162,9 +182,9 @@ class Transport:
         slopes = self.warps[1] + 2 * (self.warps[2] * up - self.warps[3] * down) / np.sqrt(v**2 + 1)
         log_jacobian = np.log(slopes).sum(axis=1)
         x, calm = (np.ones((len(v), v.shape[1] + 1), order="F") for _ in range(2))
-        for j, row in enumerate(self.rows, 1):
-            shift, scale = row.shift_and_scale(x, calm)
-            x[:, j] = shift + scale * residuals[:, j - 1]
-            calm[:, j] = residuals[:, j - 1] if len(row.scale_terms) > 1 else x[:, j]
-            log_jacobian += np.log(scale)
+        for columns, row, in_funnel in self.stages:
+            (shift, scale), own = row.shift_and_scale(x, calm), residuals[:, columns - 1]
+            x[:, columns] = placed = shift + scale * own
+            calm[:, columns] = np.where(in_funnel, own, placed)
+            log_jacobian += np.log(scale).sum(axis=1)
         return self.centre + self.spread * x[:, 1 + np.argsort(self.order)], log_jacobian

@@ -1,12 +1,15 @@
 """Fits of extremes by NUTS, against quadrature over their parameters."""
 
+import json
 import pickle
 
 import numpy as np
 import pytest
 from scipy import special, stats
+from typer.testing import CliRunner
 
 import bayesrel as br
+from bayesrel.cli._app import app
 from bayesrel.inference import fit_peaks
 
 
@@ -73,3 +76,23 @@ def test_peaks_over_a_threshold(holds):
     holds({"S": fitted.predictive}, "200 - S", weights @ (1 - (1 + dist.sf(200) / 12) ** -(len(peaks) + 0.5)))
     with pytest.raises(br.InputError, match="leaves 1 peaks"):
         fit_peaks(x, threshold=x[-2], years=12)
+
+
+def test_sea_wall_through_the_command(real_data, tmp_path):
+    level = f'{{ distribution = "gumbel", data = "{real_data("portpirie.csv").as_posix()}", column = "SeaLevel" }}'
+    crest = '{ distribution = "normal", mean = 5.5, std = 0.15 }'
+    (tmp_path / "wall.toml").write_text(
+        f"seed = 1\ncredible_level = 0\n[variables]\nlevel = {level}\nH = {crest}\n"
+        '[limit_states]\nflood = "H - level"\n[[evidence]]\nevent = "H > 5.5"\n'
+    )
+    result = CliRunner().invoke(app, ["run", str(tmp_path / "wall.toml"), "--json"])
+    assert result.exit_code == 0, result.output
+    for stage, pf in zip(json.loads(result.stdout)["stages"], (0.000464425, 0.000223804), strict=True):
+        assert stage["pf"] == pytest.approx(pf, rel=min(0.1, 4 * stage["cov"]))
+
+
+def test_washington_wind(real_data):
+    wind = br.fit(np.loadtxt(real_data("WASHDC.DAT"), skiprows=25)[:, 0], "gumbel", seed=1)
+    # With 33 years, the likeliest values lie well within the posterior.
+    for name, likeliest in (("loc", 45.353), ("scale", 6.331)):
+        assert 0.3 < np.mean(wind._drawn()[name] < likeliest) < 0.7

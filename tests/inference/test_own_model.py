@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
@@ -163,6 +164,17 @@ def test_an_operation_that_does_not_vectorise():
     assert br.Normal(mean=post["x"], std=1).cdf(-4) == pytest.approx(special.ndtr(-7 / np.sqrt(2)), rel=0.01)
 
 
+def test_a_model_with_a_loop():
+    with pm.Model() as model:
+        step = pm.Normal("step")
+        total = pytensor.scan(
+            lambda x, s: x + s, outputs_info=pt.zeros(()), non_sequences=step, n_steps=3, return_updates=False
+        )
+        pm.Normal("seen", total[-1], 1, observed=2.0)
+    post = br.Posterior(dataset(step=np.random.default_rng(1).normal(0.6, 0.1**0.5, 4000)), model)
+    assert br.Normal(mean=post["step"], std=0.1).cdf(-1) == pytest.approx(special.ndtr(-1.6 / 0.11**0.5), rel=0.01)
+
+
 def test_discrete_parameters_use_the_draws():
     with pm.Model() as model:
         pm.Normal("x", 10 * pm.Bernoulli("k", 0.3))
@@ -224,3 +236,16 @@ def test_bad_input():
     ]:
         with pytest.raises(br.InputError, match=message):
             call()
+
+
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+def test_the_model_of_a_conjugate_fit_is_an_ordinary_one():
+    fitted = br.fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", "ready-mixed C25", seed=1)
+    post = br.Posterior(fitted.idata, fitted.model)
+    assert br.LogNormal(mu=post["mu"], sigma=post["sigma"]).cdf(10) == pytest.approx(
+        fitted.predictive.cdf(10), rel=0.01
+    )
+    some = fitted._groups()["posterior"].isel(draw=slice(200))
+    options = {"random_seed": 1, "progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    new = pm.sample_posterior_predictive(some, fitted.model.copy(), **options)["posterior_predictive"]["tests"]
+    assert stats.kstest(new.values[..., 0].ravel(), fitted.predictive.cdf).pvalue > 1e-3

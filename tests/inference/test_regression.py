@@ -89,3 +89,10 @@ def test_punching_model_factor(real_data, holds):
 def test_refusals(call, message):
     with pytest.raises(br.InputError, match=message):
         call()
+
+
+def test_draws_and_model_belong_together(factor):
+    for fitted in (factor, br.fit([], "lognormal", "ready-mixed C25"), br.fit([3], "normal", {"known_std": 1})):
+        again = br.Posterior(fitted.idata, fitted.model)._drawn()
+        for name, x in fitted._drawn().items():
+            assert again[name] == pytest.approx(x, rel=1e-6, abs=1e-8)
