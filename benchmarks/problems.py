@@ -164,3 +164,14 @@ HARD = {
     "paraboloid in 5": Case([U] * 5, lambda x: 3 - x[0] + 0.5 * np.sum(x[1:] ** 2, axis=0), _paraboloid(3, 0.5, 4)),
     "5 of 10 fail": Case([U] * 10, lambda x: np.sort(2.2 - x, axis=0)[4], stats.binom.sf(4, 10, _tail(2.2))),
 }
+
+#: For the surrogate: smooth, in ten variables, with pf near 1e-6.
+SMOOTH = {
+    "two design points in 10": Case([U] * 10, _turned(10, lambda y: 4.9**2 - y[0] ** 2), _any(2 * _tail(4.9))),
+    "paraboloid in 10": Case(
+        [U] * 10, _turned(10, lambda y: 4.3 - y[0] + 0.05 * np.sum(y[1:] ** 2, axis=0)), _paraboloid(4.3, 0.05, 9)
+    ),
+    "product of 10 lognormals": Case(
+        [U] * 10, _turned(10, lambda y: np.exp(1.9) - np.exp(0.4 * y[0])), _any(_tail(4.75))
+    ),
+}

@@ -7,10 +7,19 @@ from typing import Annotated
 
 import typer
 
-from bayesrel.cli import _fit, _start, _studies
+from bayesrel.cli import _fit, _portfolio, _start, _studies
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (_start.example, _start.new, _studies.check, _studies.run, _fit.fit, _studies.rerun, _start.schema):
+for command in (
+    _start.example,
+    _start.new,
+    _studies.check,
+    _studies.run,
+    _fit.fit,
+    _studies.rerun,
+    _portfolio.portfolio,
+    _start.schema,
+):
     app.command()(command)
 
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from bayesrel._base import Array
+from bayesrel._base import Array, InputError
 from bayesrel.problem._expression import Expression
 from bayesrel.problem._operations import Truth, as_number
 
 #: The extra evaluations that it takes to learn how a function wants to be called.
 PROBE = 3
+#: The most tasks that one batch is split into. It does not depend on the number of workers, so results do not either.
+_TASKS = 64
 
 
 class Caller:
@@ -22,8 +27,8 @@ class Caller:
     array is compared with its answers point by point. An attribute ``vectorized`` on the function settles the matter.
     """
 
-    def __init__(self, expression: Expression, probe: bool = True) -> None:
-        self.expression, self._probe = expression, probe
+    def __init__(self, expression: Expression, probe: bool = True, executor: Executor | None = None) -> None:
+        self.expression, self._probe, self._executor = expression, probe, executor
         self.vectorized: bool | None = getattr(expression.function, "vectorized", None)
         self._wants_arrays = False
         #: Evaluations beyond one a point.
@@ -36,13 +41,31 @@ class Caller:
             # Neighbouring points can be too alike to tell the two answers apart.
             probe = np.linspace(0, n - 1, PROBE).astype(int)
             rest = np.setdiff1d(np.arange(n), probe)
-            parts = [self._learn(_take(arguments, probe)), *self._run(_take(arguments, rest), len(rest))]
+            parts = [self._learn(_take(arguments, probe)), *self._share(_take(arguments, rest), len(rest))]
             result = _join(parts)[..., np.argsort(np.concatenate([probe, rest]))]
         else:
-            result = _join(self._run(arguments, n))
+            result = _join(self._share(arguments, n))
         if result.dtype == object:  # booleans, with NaN where the function raised
             return Truth((2 * result.astype(float) - 1,))
         return Truth((np.where(result, 1.0, -1.0),)) if result.dtype == bool else result.astype(float, copy=False)
+
+    def local(self) -> Caller:
+        """A copy for a worker, which knows what this one has learnt."""
+        twin = copy.copy(self)
+        twin._executor, twin.extra, twin.error = None, 0, None
+        return twin
+
+    def _share(self, arguments: dict[str, Any], n: int) -> list[Array]:
+        if self._executor is None or n < 2:
+            return self._run(arguments, n)
+        tasks = [
+            (self.local(), _take(arguments, part), len(part)) for part in np.array_split(np.arange(n), min(n, _TASKS))
+        ]
+        parts = []
+        for found, extra, error in gather(self._executor, _work, tasks):
+            parts += found
+            self.extra, self.error = self.extra + extra, error or self.error
+        return parts
 
     def _run(self, arguments: dict[str, Any], n: int) -> list[Array]:
         if not n:
@@ -98,12 +121,43 @@ class Caller:
                 raise
             self.error = error
             return None
+        self.error = getattr(self.expression.function, "last_error", None) or self.error
         result = np.asarray(answer)
         if result.dtype.kind == "c":
             return np.where(result.imag == 0, result.real, np.nan)
         if result.dtype.kind not in "biuf":
             self.expression.refuse(f"returned {answer!r:.60}", "Make it return a number for each point.")
         return result
+
+
+def _work(caller: Caller, arguments: dict[str, Any], n: int) -> tuple[list[Array], int, Exception | None]:
+    with np.errstate(all="ignore"):
+        return caller._run(arguments, n), caller.extra, caller.error
+
+
+def gather(executor: Executor, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """The results of the tasks in their order."""
+    futures = [executor.submit(function, *task) for task in tasks]
+    try:
+        return [future.result() for future in futures]
+    except (pickle.PicklingError, AttributeError) as error:
+        if "pickle" not in f"{type(error).__name__} {error}".lower() and "local object" not in str(error):
+            raise
+        raise InputError(
+            f"executor cannot send the problem to its workers ({error}). "
+            "Define functions with def at the top level of a module, or use threads or Dask."
+        ) from error
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def as_executor(given: Any) -> Executor | None:
+    if hasattr(given, "get_executor"):  # a Dask client
+        return given.get_executor(pure=False)  # type: ignore[no-any-return]
+    if given is not None and not hasattr(given, "submit"):
+        raise InputError(f"executor = {given!r} is not allowed. Give a concurrent.futures executor or a Dask client.")
+    return given  # type: ignore[no-any-return]
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -60,19 +62,19 @@ class Space:
         max_calls: float = np.inf,
         progress: Callable[[int], None] | None = None,
         given_posterior: bool = False,
+        executor: Executor | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem = {problem!r:.80} is not a Problem. Make one with br.Problem(...).")
         self.problem, self.layout, self.system = problem, problem._layout, problem._system
         self.calls, self.max_calls, self._progress = 0, max_calls, progress
-        self._callers: dict[Expression, Caller] = {}
+        self.executor = executor
         self._needs = {name: mode.needs(problem._known) for name, mode in self.system.modes.items()}
         formulas = [*self.system.modes.values(), *problem._formulas.values()]
         self._functions = [formula for formula in formulas if formula.function is not None]
         # With so few calls to spend, a function is simply called point by point.
         self._probing = max_calls > 200
-        if not self._probing:
-            self._callers = {function: Caller(function, probe=False) for function in self._functions}
+        self._callers: dict[Expression, Caller] = {f: Caller(f, self._probing, executor) for f in self._functions}
         self._ever_defined = False
         #: The most probable point seen at which the problem is undefined.
         self.undefined: Array | None = None
@@ -93,8 +95,24 @@ class Space:
 
     @property
     def remaining(self) -> float:
-        learnt = all(f in self._callers and self._callers[f].vectorized is not None for f in self._functions)
+        learnt = all(self._callers[f].vectorized is not None for f in self._functions)
         return self.max_calls - self.calls - (PROBE if self._probing and not learnt else 0)
+
+    def fork(self) -> Space:
+        """A copy with a count of its own, for a worker. `absorb` takes in what it has seen."""
+        twin = copy.copy(self)
+        twin.calls, twin.max_calls, twin.executor, twin._progress = 0, np.inf, None, None
+        twin._callers = {formula: caller.local() for formula, caller in self._callers.items()}
+        twin.readings = copy.copy(self.readings)
+        twin.readings._values = twin.values
+        return twin
+
+    def absorb(self, calls: int, undefined: Array | None) -> None:
+        self.calls += calls
+        if undefined is not None:
+            self._note_undefined(undefined[None], np.ones(1, dtype=bool))
+        if self._progress:
+            self._progress(self.calls)
 
     def values(self, full: Array) -> Values:
         if self.orders:
@@ -155,21 +173,24 @@ class Space:
         """`u` in the problem's own coordinates."""
         return self.readings.lift(u)[0]
 
-    def modes(self, full: Array) -> Array:
-        """The margin of each failure mode, one row each. These are the counted calls."""
+    def modes(self, full: Array, drawn: Mapping[str, Array] | None = None) -> Array:
+        """The margin of each failure mode, one row each. These are the counted calls.
+
+        Variables in `drawn` take those values, whatever their coordinates.
+        """
         n = len(full)
         if n > self.remaining:
             raise OutOfCalls
         if not n:
             return np.empty((len(self._needs), 0))
-        margins, extra = self._evaluate(full)
+        margins, extra = self._evaluate(full, drawn or {})
         self.calls += n + extra
         broken = np.isnan(margins)
         if full.shape[1] > self.size:  # the mark that `weigh` adds
             broken |= full[:, -1] > 0
         if broken.any():
             margins = np.where(broken, UNDEFINED, margins)
-            self._note_undefined(full, np.asarray(broken.any(axis=0)))
+            self._note_undefined(self.scored(full, drawn or {}, np.arange(n)), np.asarray(broken.any(axis=0)))
             if not self._ever_defined and n >= 8 and broken.any(axis=0).all():
                 self.refuse_undefined()
         self._ever_defined = self._ever_defined or not broken.any(axis=0).all()
@@ -177,9 +198,17 @@ class Space:
             self._progress(self.calls)
         return margins
 
-    def _evaluate(self, full: Array) -> tuple[Array, int]:
+    def scored(self, full: Array, drawn: Mapping[str, Array], index: Array) -> Array:
+        """Some of the points, with the coordinates that belong to the `drawn` values."""
+        points = full[index]
+        for name, x in drawn.items():
+            points[:, self.layout.variables[name].start] = self.problem.variables[name].to_normal(x[index])
+        return points
+
+    def _evaluate(self, full: Array, drawn: Mapping[str, Array]) -> tuple[Array, int]:
         before = {formula: caller.extra for formula, caller in self._callers.items()}
         values, margins = self.values(full), np.empty((len(self._needs), len(full)))
+        values._known.update(drawn)
         for row, (name, mode) in zip(margins, self.system.modes.items(), strict=True):
             margin = values.raw(mode, self._needs[name])
             if isinstance(margin, Truth):

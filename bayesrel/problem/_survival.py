@@ -161,16 +161,16 @@ class _Past:
         index = np.flatnonzero(((ga > 0) != (gb > 0)) & ~np.isnan(root))
         a, b, ga, gb = a[index], b[index], ga[index], gb[index]
         # False position (Illinois) is exact at once for a linear margin; halving the scores serves any other.
-        for turn in range(80):
+        for turn in range(40):
             if not len(index):
                 break
             q = a + (b - a) * (ga / (ga - gb))
             narrow = np.abs(b - a) <= 1e-12 * np.abs(b)
-            halve = ~np.isfinite(q + ga + gb) | (turn % 3 == 2)
+            halve = ~np.isfinite(q + ga + gb) | (turn % 3 == 2) | (turn > 12)
             if halve.any():
                 dist = load(index[halve])
                 ua, ub = (np.clip(dist._to_normal(x[halve]), -_REACH, _REACH) for x in (a, b))
-                narrow[halve] |= np.abs(ua - ub) < 1e-7
+                narrow[halve] |= np.abs(ua - ub) < 1e-5
                 q[halve] = dist._from_normal((ua + ub) / 2)
             g = margin(index, q)
             root[index] = np.where(np.isnan(g), np.nan, q)

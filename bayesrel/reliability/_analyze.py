@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesrel._base import InputError, Seed, generator, integer, number, suggest, warn
 from bayesrel.problem import Problem
+from bayesrel.problem._caller import as_executor
 from bayesrel.problem._space import Space
 from bayesrel.problem._time import check_dates
 from bayesrel.reliability._estimate import Estimate, Options
@@ -20,6 +22,7 @@ from bayesrel.reliability._update import undefined_share
 
 #: The largest share of pf that may come from points where the problem is undefined.
 _NEGLIGIBLE = 1e-4
+_MAX_CALLS = {"monte_carlo": 10**8, "surrogate": 300}
 
 
 def analyze(
@@ -31,6 +34,8 @@ def analyze(
     *,
     check: bool = True,
     samples_per_level: int | None = None,
+    reuse: Result | None = None,
+    executor: Any = None,
     progress: Callable[[int], None] | None = None,
 ) -> Result:
     """The failure probability, averaged over every posterior and given all the evidence.
@@ -39,15 +44,21 @@ def analyze(
     ----------
     method
         "auto" suits any problem. The samplers "monte_carlo", "importance", "subset" and "directional" state their
-        error. The approximations "form", "sorm", "multi_form", "multi_sorm" and "cornell" do not.
+        error. The approximations "form", "sorm", "multi_form", "multi_sorm" and "cornell" do not. For a costly limit
+        state there are "surrogate", which states its error, and "response_surface", which does not.
     target_cov
         The numerical coefficient of variation of pf at which a sampler stops.
     max_calls
-        The most points at which to evaluate the limit state: by default 1e8 for "monte_carlo" and 1e7 otherwise.
+        The most points at which to evaluate the limit state: by default 1e8 for "monte_carlo", 300 for
+        "surrogate" and 1e7 otherwise.
     check
         Whether the approximations, "subset" and "directional" spend some calls on a second opinion.
     samples_per_level
         For "subset": the size of each of its independent runs.
+    reuse
+        For "surrogate": an earlier result for the same limit state, whose points need not be paid for again.
+    executor
+        A `concurrent.futures` executor or a Dask client, to share out the evaluations. The result is the same.
     progress
         Called with the number of calls so far.
 
@@ -58,21 +69,52 @@ def analyze(
     >>> print(f"{analyze(bar, seed=1).beta:.1f} {analyze(bar.given(br.Event('R > 85')), seed=1).beta:.1f}")
     2.2 3.3
     """
+    extras: dict[str, Any] = {
+        "check": check,
+        "samples_per_level": samples_per_level,
+        "reuse": reuse,
+        "executor": executor,
+    }
+    return announce(analyze_quietly(problem, method, target_cov, max_calls, seed, progress=progress, **extras))
+
+
+def announce(result: Result) -> Result:
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def analyze_quietly(
+    problem: Problem,
+    method: str,
+    target_cov: float,
+    max_calls: int | None,
+    seed: Seed,
+    *,
+    check: bool = True,
+    samples_per_level: int | None = None,
+    reuse: Result | None = None,
+    executor: Any = None,
+    progress: Callable[[int], None] | None = None,
+) -> Result:
+    """`analyze` without Python warnings, which threads cannot safely filter."""
     if not isinstance(method, str) or method not in SOLVERS:
         raise InputError(f"method = {method!r} is unknown. {suggest(method, SOLVERS)}")
+    for option, value, user in (("samples_per_level", samples_per_level, "subset"), ("reuse", reuse, "surrogate")):
+        if value is not None and method != user:
+            raise InputError(f'{option} has no effect on method = {method!r}. Leave it out, or use method="{user}".')
     if samples_per_level is not None:
-        if method != "subset":
-            raise InputError(
-                f'samples_per_level = {samples_per_level!r} has no effect on {method!r}. Use method="subset".'
-            )
         samples_per_level = integer("samples_per_level", samples_per_level, at_least=100)
-    options = Options(number("target_cov", target_cov, above=0, below=1), bool(check), samples_per_level)
-    limit = (10**8 if method == "monte_carlo" else 10**7) if max_calls is None else integer("max_calls", max_calls)
+    if reuse is not None and "evaluations" not in getattr(reuse, "details", {}):
+        raise InputError(f'reuse = {reuse!r:.60} holds no points. Give the result of an analysis by "surrogate".')
+    paid = None if reuse is None else reuse.details["evaluations"]
+    options = Options(number("target_cov", target_cov, above=0, below=1), bool(check), samples_per_level, paid)
+    limit = _MAX_CALLS.get(method, 10**7) if max_calls is None else integer("max_calls", max_calls)
     if seed is None and method in APPROXIMATIONS:
         seed = 0  # an approximation is not random, so neither is the verdict of its check
     elif not isinstance(seed, numbers.Real):
         seed = int(generator(seed).integers(2**31))  # kept in the result, so that any run can be repeated
-    rng, space = generator(seed), Space(problem, limit, progress)
+    rng, space = generator(seed), Space(problem, limit, progress, executor=as_executor(executor))
     check_dates(problem)
     return conclude(space, solve(space, method, options, rng), method, options, int(seed), rng)
 
@@ -80,7 +122,7 @@ def analyze(
 def conclude(
     space: Space, estimate: Estimate, method: str, options: Options, seed: int, rng: np.random.Generator
 ) -> Result:
-    """Explain an estimate, gather every warning, and emit them."""
+    """Explain an estimate and gather every warning."""
     sources = space.layout.sources
     doubts = [*estimate.doubts, *space.readings.doubts, *(text for source in sources for text in source.doubts)]
     cautions = [*estimate.cautions, *(text for source in sources for text in source.cautions)]
@@ -104,10 +146,8 @@ def conclude(
             f"The numerical CoV is {own_cov:.2g} after {space.calls} calls, above the target {options.target_cov:g}. "
             f"Raise max_calls{'' if method == 'auto' else ' or use the default method'}."
         )
-    fields, remarks = explain(space, estimate, rng)
+    fields, remarks = explain(estimate.stand_in or space, estimate, rng)
     messages = tuple(dict.fromkeys([*doubts, *cautions, *remarks]))
-    for message in messages:
-        warn(message)
     details = dict(estimate.details)
     if estimate.log_evidence is not None:
         details["log_evidence"] = estimate.log_evidence

@@ -10,7 +10,7 @@ from scipy import special
 from bayesrel._base import Array
 from bayesrel.problem._space import UNDEFINED, OutOfCalls, Space
 from bayesrel.reliability._estimate import Estimate, Options, Sample, crude_bound
-from bayesrel.reliability._explore import Chart, chart, cover, fit_clusters, patch, true_variance
+from bayesrel.reliability._explore import Chart, around_needles, chart, cover, fit_clusters, patch, true_variance
 from bayesrel.reliability._importance import Integral, adapt, estimate, plain
 from bayesrel.reliability._mixture import Component, Mixture
 from bayesrel.reliability._population import Population
@@ -91,14 +91,14 @@ def sample_failures(
     return result, audited and integral.meets(target_cov)
 
 
-def proposal(state: Update, rng: np.random.Generator) -> Mixture | None:
+def proposal(state: Update, rng: np.random.Generator, effort: int = 60_000) -> Mixture | None:
     """An importance density for failure, in the coordinates of `state.view`, that can serve several questions."""
     pilot = Population(state.view, state.points(_PILOT, rng)[None], rng, heat=1.0)
     pilot.evaluate()
     found = _chart(state, pilot, rng, levels=True)
     if found is None or not found.mixture.components:
         return None if found is None else found.mixture
-    return adapt(state.view, found.mixture, rng, 0.02, 60_000)[0]
+    return adapt(state.view, found.mixture, rng, 0.02, min(effort, state.view.remaining))[0]
 
 
 def _chart(state: Update, pilot: Population, rng: np.random.Generator, levels: bool) -> Chart | None:
@@ -180,7 +180,9 @@ def _integrate(view: View, found: Chart, rng: np.random.Generator, target_cov: f
         # The heaviest points show what the mixture lacks. The sample that suggested a change cannot also judge it.
         heavy = np.vstack([unseen, heavy, integral.sample.z[np.argsort(-integral.sample.log_weight)[:3]]])
         mixture = mixture.refit(integral.sample.z, integral.sample.log_weight - np.log(integral.points))
-        mixture = replace(mixture, components=tuple(patch(view, list(mixture.components), heavy, rng)))
+        components = patch(view, list(mixture.components), heavy, rng)
+        components += around_needles(view, components[len(mixture.components) :], rng)
+        mixture, witnesses = replace(mixture, components=tuple(components)), np.vstack([witnesses, heavy])
     return integral, found.complete and len(unseen) <= 0.01 * len(witnesses)
 
 

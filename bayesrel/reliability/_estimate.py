@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._base import Array
+from bayesrel.problem._space import Space
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Options:
     #: Whether an approximate method spends calls on finding out that it misleads.
     check: bool = True
     samples_per_level: int | None = None
+    #: The evaluations of an earlier surrogate.
+    paid: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ class Estimate:
     point_shares: tuple[float, ...] = ()
     #: Alpha, for a method that has no design point.
     direction: Array | None = None
+    #: A cheap model of the space, where that is what was sampled.
+    stand_in: Space | None = None
     mode_shares: Mapping[str, float] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
 

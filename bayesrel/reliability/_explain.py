@@ -38,7 +38,7 @@ def explain(space: Space, estimate: Estimate, rng: np.random.Generator) -> tuple
         alpha, influence = estimate.direction, space.layout.influences(estimate.direction) ** 2
     elif estimate.failures is not None and len(estimate.failures.z) and not np.isnan(estimate.pf):
         failures = _thinned(estimate.failures, rng)
-        point, alpha = _dominant(space, failures, estimate.updated if space.problem.evidence else None)
+        point, alpha = dominant(space, failures, estimate.updated if space.problem.evidence else None)
         # Behind a plane, both the squared shift and the loss of variance of a coordinate go with its alpha squared.
         failed_mean, failed_variance = _moments(space, failures)
         if not space.problem.evidence and len(space.layout.joined):
@@ -80,7 +80,7 @@ def _moments(space: Space, sample: Sample) -> tuple[Array, Array]:
     return mean, sample.weights @ (influences - mean) ** 2
 
 
-def _dominant(space: Space, failures: Sample, updated: Sample | None) -> tuple[Array, Array]:
+def dominant(space: Space, failures: Sample, updated: Sample | None) -> tuple[Array, Array]:
     """The point where the ray to the heaviest failure region enters it, and that ray's direction."""
     centre = np.zeros(space.dim) if updated is None else updated.weights @ updated.z
     z, weights = failures.z - centre, failures.weights

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._base import Array
-from bayesrel.reliability._importance import draw
+from bayesrel.reliability._importance import adapt, draw
 from bayesrel.reliability._mixture import Component, Mixture, clusters, fit_points
 from bayesrel.reliability._population import Population
 from bayesrel.reliability._regions import Regions, find_regions
@@ -63,25 +63,15 @@ def _descend_again(
             break
         crowd = Population(view, start(100 * runs).reshape(runs, 100, -1), rng, heat=1.0)
         crowd.descend("margin", log_pf - 12)
-        ends = _settle(
-            view,
-            np.concatenate(
-                [z[failed][[0, -1]] for z, failed in zip(crowd.z, crowd.failed, strict=True) if failed.any()]
-                or [found.witnesses[:0]]
-            ),
-            rng,
-            15,
-        )
-        components = patch(view, list(found.mixture.components), ends, rng)
-        grown = len(components) - len(found.mixture.components)
-        found = Chart(
-            replace(found.mixture, components=tuple(components)),
-            np.vstack([found.witnesses, ends]),
-            found.complete,
-        )
-        if not grown or grown >= max(
-            0.9 * len(ends), 10
-        ):  # where no component covers another's point, more will not help
+        ends = [z[failed][[0, -1]] for z, failed in zip(crowd.z, crowd.failed, strict=True) if failed.any()]
+        points, known = _settle(view, np.concatenate([found.witnesses[:0], *ends]), rng, 15), found.mixture.components
+        # The levels can end in slivers that hold no probability to speak of; those are no reason to go on.
+        floor = special.logsumexp([c.log_mass for c in known]) - 15 if known else -np.inf
+        new = [c for c in patch(view, list(known), points, rng)[len(known) :] if c.log_mass > floor]
+        witnesses = np.vstack([found.witnesses, points[~uncovered(view, [*known, *new], points)]])
+        found = Chart(replace(found.mixture, components=(*known, *new)), witnesses, found.complete)
+        # Where no component covers another's point, more of them will not help.
+        if not new or len(new) >= max(0.9 * len(points), 10):
             break
         runs = min(2 * runs + 2, 24)
     return found
@@ -102,10 +92,34 @@ def cover(view: View, regions: Regions, groups: list[Array], rng: np.random.Gene
         if missed.mean() > 0.1 or view.weighted or view.dim <= 10:
             components += _fit_group(view, group, rng)
     witnesses = np.concatenate([*groups, _settle(view, regions.strays, rng)])
+    witnesses = witnesses[np.argsort(-view.log_target(witnesses))] if view.weighted and len(witnesses) else witnesses
     components = patch(view, components, witnesses, rng)
+    count = len(components)
+    components += around_needles(view, components, rng)
     # A search that was cut short by strays is whole after all if they needed few components.
-    complete = regions.complete or len(components) - len(regions.anchors) <= len(regions.strays) / 3
+    complete = regions.complete or count - len(regions.anchors) <= len(regions.strays) / 3
     return Chart(Mixture(tuple(components), Component.round(view.dim, regions.spread)), witnesses, complete)
+
+
+def around_needles(view: View, components: list[Component], rng: np.random.Generator) -> list[Component]:
+    """Components for what lies around very narrow ones.
+
+    Chains hardly move in a thin, curved sheet, so they report a speck of it, perhaps far from its heaviest part.
+    Importance sampling from a broad start is not held back in that way.
+    """
+    found: list[Component] = []
+    visited: list[Array] = []
+    for needle in sorted(components, key=lambda c: -c.log_mass):
+        if needle.log_width > np.log(0.3) or any(np.linalg.norm(needle.mean - seen) < 1.5 for seen in visited):
+            continue
+        if len(visited) == 4 or view.dim > 15 or view.remaining < 60_000:
+            break
+        visited.append(needle.mean)
+        broad = replace(Component.round(view.dim), mean=needle.mean, df=None, log_mass=needle.log_mass)
+        grown = adapt(view, Mixture((broad,), broad.twin(), 0.2), rng, 0.03, 15_000)[0].components
+        if special.logsumexp([c.log_mass for c in grown]) > needle.log_mass + 1:
+            found += grown
+    return found
 
 
 def uncovered(view: View, components: list[Component], z: Array, shortfall: float = _SHORTFALL) -> Array:
@@ -171,8 +185,13 @@ def _explored(view: View, starts: Array, rng: np.random.Generator) -> tuple[Arra
         kept = history[len(history) // 4 :]
         between = np.var(kept.mean(axis=0), axis=0, ddof=1).sum()
         size = chains * float(np.var(kept, axis=(0, 1)).sum() / max(between, 1e-300))
-        if size >= max(2 * chains, min(view.dim, 20 + 0.25 * view.dim)) or len(history) > 120 + 8 * view.dim:
+        # Chains that creep along a narrow ridge agree with each other long before they arrive.
+        early, late = (view.log_target(history[i]).mean() for i in (len(history) // 2, -1))
+        climbing = late - early > 1 + np.sqrt(view.dim / chains) and len(history) < 500
+        enough = size >= max(2 * chains, min(view.dim, 20 + 0.25 * view.dim)) or len(history) > 120 + 8 * view.dim
+        if enough and not climbing:
             return kept.reshape(-1, view.dim), size
+        kept = history[len(history) // 2 :] if climbing else kept
         memory = kept.reshape(-1, view.dim) if view.dim <= 12 else None  # lets the chains run along a thin region
         history = np.concatenate([history, walkers.walk(min(len(history) // 2, 10 + view.dim), memory)[:, 0]])
 

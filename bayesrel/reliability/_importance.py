@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,9 +41,11 @@ class Sobol:
 
     def __call__(self, n: int) -> Array:
         """The next `n` points of each sequence, one sequence after the other."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # any count is unbiased, though a power of two is the most even
-            return np.concatenate([engine.random(n) for engine in self._engines]) + 2.0**-31
+        # Any count is unbiased, but SciPy warns unless a sequence starts with a power of two.
+        first = 1 << (int(n).bit_length() - 1)
+        return (
+            np.concatenate([engine.random(k) for engine in self._engines for k in (first, n - first) if k]) + 2.0**-31
+        )
 
 
 def draw(view: View, mixture: Mixture, uniform: Array) -> tuple[Array, Sample]:

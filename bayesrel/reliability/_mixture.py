@@ -45,6 +45,12 @@ class Component:
     def _df(self) -> float:
         return self.df or max(6.0, 4.0 * len(self.mean))
 
+    @property
+    def log_width(self) -> float:
+        """The mean log spread over all directions."""
+        dim = len(self.mean)
+        return float(np.sum(np.log(self.along)) + (dim - len(self.along)) * np.log(self.across)) / dim
+
     def twin(self) -> Component:
         """No narrower than the standard normal, which keeps the weights bounded behind a plane."""
         dim = len(self.mean)
@@ -59,7 +65,7 @@ class Component:
             squares = np.einsum("ij,ij->i", z, z) if squares is None else squares
             rest = squares - 2 * z @ self.mean + self.mean @ self.mean - np.einsum("ij,ij->i", projected, projected)
             distance += np.maximum(rest, 0) / self.across**2
-        volume = np.sum(np.log(self.along)) + (dim - len(self.along)) * np.log(self.across)
+        volume = dim * self.log_width
         if df == np.inf:
             return -0.5 * distance - volume - 0.5 * dim * np.log(2 * np.pi)
         constant = special.gammaln((df + dim) / 2) - special.gammaln(df / 2) - 0.5 * dim * np.log(df * np.pi)

@@ -47,8 +47,7 @@ def find_regions(
         if drawn >= points and (search.streak >= wanted or drawn >= min(patience, view.remaining / 4 + drawn / 2)):
             break
         size = max(batch + 4 * len(search.anchors), drawn // 10)
-        z = spread * np.exp(rng.uniform(-0.35, 0.2, (size, 1))) * rng.standard_normal((size, view.dim))
-        failed = view.inside(z)[1].z
+        failed = view.inside(_widened(view, spread, size, rng))[1].z
         drawn, hits = drawn + size, hits + len(failed)
         record[spread] = record.get(spread, 0) + np.array([size, len(failed)])
         search.absorb(failed[np.argsort(np.sum(failed**2, axis=1))])
@@ -56,10 +55,27 @@ def find_regions(
             spread = max(spread / 1.2, min(spread, 1.0))
         elif len(failed) < 0.04 * size:
             spread = _next_spread(record, rng)
-    strays = np.array(search.strays).reshape(-1, view.dim)
+    strays = np.array([*search.strays, *search.extras[0], *search.extras[1]]).reshape(-1, view.dim)
     return Regions(
         search.anchors, strays, spread if hits > 0.02 * drawn else 2.0, not search.exhausted, hits / max(drawn, 1)
     )
+
+
+def _widened(view: View, spread: float, n: int, rng: np.random.Generator) -> Array:
+    """Points from the density raised to ``1 / spread**2``. Weights cost no calls, so they choose among many."""
+    many = n * (8 if view.space.problem.evidence and view.weighted and not view.space.readings.extra_dim else 1)
+    z = spread * np.exp(rng.uniform(-0.35, 0.2, (many, 1))) * rng.standard_normal((many, view.dim))
+    if many == n:
+        return z
+    # Points that the evidence favours count alike, so that the widening is kept.
+    chance = np.minimum(view.weigh(z).log_weight - _level(view), 0) / spread**2
+    return z[np.argsort(-(chance + rng.gumbel(size=many)))[:n]]
+
+
+def _level(view: View) -> float:
+    """A typical log weight."""
+    weights = view.weigh(np.vstack([np.zeros(view.dim), np.eye(view.dim), -np.eye(view.dim)])).log_weight
+    return float(np.median(weights[weights > -np.inf])) if np.any(weights > -np.inf) else 0.0
 
 
 def _next_spread(record: dict[float, Array], rng: np.random.Generator) -> float:
@@ -78,6 +94,9 @@ class _Search:
         lengths = np.linalg.norm(known, axis=1)
         self._normals, self._offsets, self._starts = known / lengths[:, None], lengths, np.arange(len(known))
         self.strays: list[Array] = []
+        #: Seeds in known regions whose anchor the weight allows, and in those whose anchor it rules out.
+        self.extras: tuple[list[Array], list[Array]] = ([], [])
+        self._level = _level(view) if view.weighted else 0.0
         #: Failure points in a row that showed nothing new.
         self.streak = 0
         self._setbacks = 0.0
@@ -92,13 +111,9 @@ class _Search:
             self.streak += 1
             if self.exhausted:
                 return
-            if (
-                len(self._starts)
-                and np.logical_and.reduceat(self._normals @ seed >= self._offsets - 0.1, self._starts).any()
-            ):
-                # With a weight, the nearest point of a region need not be the one that matters.
-                if self.view.weighted and len(self.strays) < min(6 * len(self.anchors), _MAX_STRAYS // 2):
-                    self.strays.append(seed)
+            behind = self._normals @ seed >= self._offsets - 0.1
+            if len(within := np.flatnonzero(np.logical_and.reduceat(behind, self._starts) if len(behind) else [])):
+                self._keep(seed, within)
                 continue
             worthwhile = self._setbacks < 3 + len(self.anchors) and len(self.anchors) < 6 * self.view.dim + 250
             planes: list[tuple[Array, float]] = []
@@ -116,6 +131,15 @@ class _Search:
                 self._normals = np.vstack([self._normals, *(normal for normal, _ in planes)])
                 self._offsets = np.append(self._offsets, [offset for _, offset in planes])
                 self.streak = 0
+                self._keep(seed, np.array([len(self.anchors) - 1]))
+
+    def _keep(self, seed: Array, within: Array) -> None:
+        """With a weight, the nearest point of a region need not be the one that matters, so seeds are followed too."""
+        if self.view.weighted:
+            ruled_out = np.all(self.view.weigh(1.05 * self.anchors[within]).log_weight < self._level - 3)
+            kind = self.extras[int(ruled_out)]
+            if len(kind) < (32 if ruled_out else min(6 * len(self.anchors), 24)):
+                kind.append(seed)
 
     def _is_known(self, point: Array) -> bool:
         return bool(np.any(np.linalg.norm(self.anchors - point, axis=1) < 1.2))

@@ -23,6 +23,8 @@ from bayesrel.reliability._solvers import APPROXIMATIONS, solve
 if TYPE_CHECKING:
     import pandas as pd
 
+_FRUGAL = ("surrogate", "response_surface", "model_correction")
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
@@ -93,6 +95,11 @@ class Result:
         """
         level = number("level", level, above=0, below=1)
         if level not in self.intervals:
+            if self.method in _FRUGAL:
+                raise InputError(
+                    f"beta_interval after {self.method!r} would call the costly model some 300,000 times. "
+                    'If that is affordable, ask a result of "auto".'
+                )
             if not self._betas:
                 self._betas.extend(beta_distribution(self._problem("beta_interval"), self.seed))
             betas, weights = self._betas
@@ -109,6 +116,8 @@ class Result:
         import pandas as pd
 
         problem = self._problem("sensitivities")
+        if self.method in _FRUGAL:
+            raise InputError(f'Derivatives after {self.method!r} would call the costly model. Ask a result of "form".')
         if self.method in APPROXIMATIONS:
 
             def again(changed: Problem) -> Estimate:

@@ -16,7 +16,9 @@ from bayesrel.reliability._directional import directional
 from bayesrel.reliability._estimate import Estimate, Options
 from bayesrel.reliability._form import form
 from bayesrel.reliability._monte_carlo import monte_carlo
+from bayesrel.reliability._response_surface import response_surface
 from bayesrel.reliability._subset import subset
+from bayesrel.reliability._surrogate import surrogate
 from bayesrel.reliability._update import impossible
 
 Solver = Callable[[Space, Options, np.random.Generator], Estimate]
@@ -27,6 +29,7 @@ APPROXIMATIONS: dict[str, Solver] = {
     "multi_form": partial(form, multi=True),
     "multi_sorm": partial(form, second=True, multi=True),
     "cornell": cornell,
+    "response_surface": response_surface,
 }
 SOLVERS: dict[str, Solver] = {
     "auto": auto,
@@ -34,6 +37,7 @@ SOLVERS: dict[str, Solver] = {
     "importance": importance,
     "subset": subset,
     "directional": directional,
+    "surrogate": surrogate,
     **APPROXIMATIONS,
 }
 
@@ -50,7 +54,7 @@ def solve(space: Space, method: str, options: Options, rng: np.random.Generator)
             f"method = {method!r} needs a smooth limit state, and draws without their model make it a staircase. "
             'Use method="auto", or give the posterior its model.'
         )
-    if method != "monte_carlo":
+    if method not in ("monte_carlo", "surrogate"):
         sort_draws(space)
     return judge_tail(space, SOLVERS[method](space, options, rng))
 

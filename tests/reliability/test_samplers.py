@@ -121,3 +121,27 @@ def test_subset_that_is_led_astray_says_so():
     with pytest.warns(br.ReliabilityWarning) as caught:
         result = br.analyze(problem, "subset", 0.3, seed=1, samples_per_level=100, max_calls=40_000)
     assert not result.converged and caught
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thin_sheet_that_the_levels_of_the_margin_lead_away_from(seed):
+    """A crack was missed after 8 years. Half of pf at 9 years is from those that then run away, half from a tiny ac."""
+    variables = {"a0": br.Exponential(mean=1), "ac": br.Normal(mean=50, std=10), "S": br.Normal(mean=60, std=10)}
+    variables |= {"m": br.Normal(mean=3.5, std=0.3), "lnC": br.Normal(mean=-33, std=0.47)}
+    quantities = {f"a{years}": f"paris(a0, exp(lnC), m, S, {5e4 * years})" for years in (8, 9)}
+    problem = br.Problem(variables, "ac - a9", quantities, {("m", "lnC"): -0.9})
+
+    # Quadrature over the material, the stress and the size at the inspection.
+    t, w = special.roots_hermitenorm(40)
+    u, v, s = (x[..., None] for x in np.meshgrid(t, t[np.abs(t) < 4], t[np.abs(t) < 5.9], indexing="ij"))
+    weights = np.einsum("i,j,k", w * (t > -4.9), w[np.abs(t) < 4], w[np.abs(t) < 5.9])[..., None]
+    m, a8 = 3.5 + 0.3 * u, np.geomspace(1e-4, 40, 500)
+    with np.errstate(all="ignore"):
+        k = 1 - m / 2
+        yearly = k * np.exp(-33 + 0.47 * (-0.9 * u + np.sqrt(0.19) * v)) * ((60 + 10 * s) * np.sqrt(np.pi)) ** m * 5e4
+        a0, a9 = (a8**k - 8 * yearly) ** (1 / k), np.maximum(a8**k + yearly, 0) ** (1 / k)
+        density = np.nan_to_num(weights * np.exp(-a0 - a8) * (a0 / a8) ** (1 - k) * a8)
+    exact = np.nansum(density * special.ndtr((a9 - 50) / 10)) / density.sum()
+    holds(
+        quietly(br.analyze, problem.given(br.Inspection("a8", br.Exponential(mean=1), found=False)), seed=seed), exact
+    )

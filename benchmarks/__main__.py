@@ -1,0 +1,8 @@
+"""Every benchmark in turn. Each also runs alone, as in python -m benchmarks.speed."""
+
+import subprocess
+import sys
+
+for name in ("speed", "accuracy", "surrogate", "portfolio", "lifetime", "limits", "calibration"):
+    print(f"\n== {name}", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
