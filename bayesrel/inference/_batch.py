@@ -47,7 +47,19 @@ def _flattened(output: Any) -> Any:
     return graph.outputs[0]
 
 
+def _join(node: Any, *x: Array) -> list[Array]:
+    """Simplex and ordered transforms join arrays, which PyTensor would do point by point."""
+    fixed = getattr(node.op.core_op, "axis", None)
+    axis, parts = (int(x[0].flat[0]), x[1:]) if fixed is None else (fixed, x)
+    outer = node.op.batch_ndim(node)
+    batch = np.broadcast_shapes(*(part.shape[:outer] for part in parts))
+    parts = tuple(np.broadcast_to(part, (*batch, *part.shape[outer:])) for part in parts)
+    return [np.concatenate(parts, axis=axis if axis < 0 else outer + axis)]
+
+
 def _step(node: Any) -> Callable[..., Sequence[Array]]:
+    if isinstance(getattr(node.op, "core_op", None), pt.basic.Join):
+        return functools.partial(_join, node)
     if isinstance(node.op, Elemwise):
         function = _ELEMENTWISE.get(type(node.op.scalar_op).__name__)
         if (

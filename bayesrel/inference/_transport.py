@@ -6,6 +6,7 @@ posterior's, or the weight would be wild just where small failure probabilities 
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def _significant(features: Array, y: Array, size: float) -> Array:
     """The columns that explain `y`, by forward selection among `size` independent draws. The first always stays."""
     columns = np.column_stack([features, y])
     gram = columns.T @ columns
-    start, count = np.diag(gram).copy(), features.shape[1]
+    whole, start, count = gram.copy(), np.diag(gram).copy(), features.shape[1]
     threshold, chosen, gains = 2 * np.log(count) + 5, [0], [np.inf]
     while True:
         pivot = gram[chosen[-1]].copy()
@@ -68,7 +69,15 @@ def _significant(features: Array, y: Array, size: float) -> Array:
         chosen.append(int(share.argmax()))
         gains.append(gain)
     # Terms may matter only together, so the path is cut where its sum is best.
-    return np.array(chosen[: 1 + int(np.argmax(np.cumsum([0, *(np.array(gains[1:]) - threshold)])))])
+    kept = 1 + int(np.argmax(np.cumsum([0, *(np.array(gains[1:]) - threshold)])))
+    # Under dense correlation many small terms add up. Then all of them together predict better (by AIC).
+    if 1 < kept < count < size / 10:
+        null = whole[-1, -1] - whole[0, -1] ** 2 / whole[0, 0]
+        with contextlib.suppress(np.linalg.LinAlgError):
+            rest = np.linalg.cholesky(whole)[-1, -1] ** 2
+            if size * np.log(null / rest) - sum(gains[1:kept]) > 2 * (count - kept) + 10:
+                return np.arange(count)
+    return np.array(chosen[:kept])
 
 
 def _scale_first(x: Array, size: float) -> Array:

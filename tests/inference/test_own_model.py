@@ -132,12 +132,17 @@ def test_transforms(holds):
     with pm.Model() as model:
         pm.Dirichlet("shares", np.array([2.0, 3, 4]))
         pm.ZeroSumNormal("effects", shape=4)
-        pm.Uniform("part", 0, pm.Gamma("whole", 2, 1))
-        pm.LKJCholeskyCov("chol", n=2, eta=3, sd_dist=pm.LogNormal.dist(0, 0.2, shape=2))
     post = from_prior(model)
     assert all(function.vectorised for function in post._source._density._functions.values())
     holds({"x": post["shares"][0]}, "x - 1e-4", stats.beta.cdf(1e-4, 2, 7))
     holds({"x": post["effects"][3]}, "4 - x", special.ndtr(-4 / np.sqrt(0.75)))
+
+
+def test_dependent_limits_and_a_cholesky_factor(holds):
+    with pm.Model() as model:
+        pm.Uniform("part", 0, pm.Gamma("whole", 2, 1))
+        pm.LKJCholeskyCov("chol", n=2, eta=3, sd_dist=pm.LogNormal.dist(0, 0.2, shape=2))
+    post = from_prior(model)
     holds({"x": post["part"]}, "15 - x", np.exp(-15))
     holds({"x": post["chol_corr"][0, 1]}, "0.99 - x", stats.beta.sf(0.995, 3, 3))
 
