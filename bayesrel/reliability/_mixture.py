@@ -79,6 +79,8 @@ class Component:
         x[:, len(self.along) :] *= self.across
         if self._df < np.inf:
             x *= np.sqrt(self._df / 2 / special.gammaincinv(self._df / 2, uniform[:, slot]))[:, None]
+        if len(self.along) > 3:
+            return self.mean + x @ np.linalg.qr(self.axes, mode="complete")[0].T
         # Reflections turn the first coordinates onto the axes, without a full matrix.
         vectors, factors = np.linalg.qr(self.axes, mode="raw")
         for i in reversed(range(len(factors))):
@@ -124,10 +126,10 @@ class Component:
         if not real.any():
             return self
         level = values[~real].mean() if not real.all() else 1.0
-        values = np.where(real, values + 1 / size, level)
+        values = np.where(real, np.maximum(values, 0) + (1 / size if size < 30 * dim else 1e-13), level)
         variances, axes = np.linalg.eigh(root @ (vectors * values) @ vectors.T @ root)
         across = self.across * np.sqrt(level)
-        spreads = np.sqrt(np.maximum(variances, 1e-14))
+        spreads = np.sqrt(np.maximum(variances, 1e-15 * variances.max()))
         order = np.argsort(-np.abs(axis @ axes))
         order = order[(np.abs(spreads[order] / across - 1) > 1e-6) | (order == order[0])]
         return replace(self, axes=axes[:, order], along=spreads[order], across=float(across))

@@ -100,7 +100,5 @@ def _bound(crowd: Population | None, n: int) -> Estimate:
     bound = reached * np.exp(3 * _one_run_cov(reached, max(n, 1)))
     if bound >= 1 or (bound >= strict.pf and crowd is not None and not crowd.failed.any()):
         return strict
-    doubt = (
-        f"No failure was found by a whole run: the levels stopped short. pf is given as an upper bound, {bound:.2g}."
-    )
+    doubt = f"No failure was found by a whole run: pf is given as the bound that the levels suggest, {bound:.2g}."
     return Estimate(float(bound), np.inf, (doubt,), is_bound=True)

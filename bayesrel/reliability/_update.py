@@ -104,9 +104,10 @@ def update(space: Space, rng: np.random.Generator, target_cov: float) -> Update:
 
 
 def _integrate(view: View, mixture: Mixture, rng: np.random.Generator, target_cov: float) -> Integral:
-    mixture, variance = adapt(view, mixture, rng, 2 * target_cov, _LIMIT / 5)
-    hopeless = variance / (2 * target_cov) ** 2 > 3 * _LIMIT
-    return estimate(view, mixture, rng, target_cov, 4096 if hopeless else max(_LIMIT, 10 / target_cov**2))
+    limit = _LIMIT * min(1, 60 / view.dim)
+    mixture, variance = adapt(view, mixture, rng, 2 * target_cov, limit / 5)
+    hopeless = variance / (2 * target_cov) ** 2 > 3 * limit
+    return estimate(view, mixture, rng, target_cov, 4096 if hopeless else max(limit, 3 / target_cov**2))
 
 
 def _start(space: Space, n: int, rng: np.random.Generator) -> Array:
