@@ -31,13 +31,14 @@ def main():
     ):
         (Path(folder) / "study.toml").write_text(STUDY)
         study, each = load_study(Path(folder) / "study.toml"), {}
-        for n in (20, 1000, 10_000):  # the first only warms the workers up
+        # The first only warms the workers up.
+        for method, n in (("auto", 20), ("auto", 500), ("form", 1000), ("form", 10_000)):
             rows = pd.DataFrame({"R.mean": np.random.default_rng(n).uniform(70, 120, n)})
             start, store = time.perf_counter(), Path(folder) / f"{n}.sqlite"
-            table = run_portfolio(study, rows, executor=client, store=store)
+            table = run_portfolio(study.replace({"method": method}), rows, executor=client, store=store)
             each[n] = (time.perf_counter() - start) / n
             print(
-                f"{n:6} structures: {each[n] * n:6.1f} s, {table['converged'].sum()} converged, "
+                f"{n:6} structures by {method}: {each[n] * n:6.1f} s, {table['converged'].sum()} converged, "
                 f"{table['calls'].mean():.0f} calls and {store.stat().st_size / n:.0f} stored bytes each",
                 flush=True,
             )

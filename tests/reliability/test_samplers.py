@@ -145,3 +145,14 @@ def test_a_thin_sheet_that_the_levels_of_the_margin_lead_away_from(seed):
     holds(
         quietly(br.analyze, problem.given(br.Inspection("a8", br.Exponential(mean=1), found=False)), seed=seed), exact
     )
+
+
+@pytest.mark.parametrize("load, pf", [(2800, 1.144702e-2), (3200, 1.031863e-2), (3600, 5.602352e-3)])
+def test_a_proof_load_on_a_bar_of_a_related_batch(load, pf):
+    variables = dict.fromkeys(["mu", "other_mu"], br.Normal(mean=350, std=10))
+    variables |= {"fy": br.Normal(mean="mu", std=17.5), "other": br.Normal(mean="other_mu", std=17.5)}
+    tested = br.Problem(variables, "fy - 304.15", correlation={("mu", "other_mu"): 0.8}).given(
+        br.Event(f"10 * other > {load}")
+    )
+    holds(br.analyze(tested, seed=1), pf)
+    assert br.analyze(tested, "form").pf == pytest.approx(pf, rel=1e-3)

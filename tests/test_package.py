@@ -1,0 +1,31 @@
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+ROOT = Path(__file__).resolve().parents[1]
+PUBLIC = sorted(
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in (ROOT / "bayesrel").rglob("*.py")
+    if (path.stem == "__init__" or not path.stem.startswith("_")) and path.parent.name != "cli"
+)
+
+
+def test_a_classical_analysis_loads_no_heavy_library():
+    code = (
+        "import sys, bayesrel as br; before = set(sys.modules);"
+        "br.analyze(br.Problem({'u': br.Normal(mean=0, std=1)}, '3 - u'));"
+        "assert not {'scipy.stats', 'pandas', 'xarray'} & before;"
+        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib', 'sklearn'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_every_public_name_is_in_the_api_page(module):
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / "api.md").read_text("utf-8")))))
+    assert set(importlib.import_module(module).__all__) - listed == set()
