@@ -13,7 +13,7 @@ from bayesrel.problem import Problem
 from bayesrel.problem._expression import Expression, Formula
 from bayesrel.problem._operations import as_number
 from bayesrel.problem._space import Space
-from bayesrel.reliability._analyze import conclude
+from bayesrel.reliability._analyze import announce, conclude
 from bayesrel.reliability._estimate import Options
 from bayesrel.reliability._solvers import solve
 
@@ -100,7 +100,7 @@ class Brittle:
         rng, options = generator(seed), Options(number("target_cov", target_cov, above=0, below=1))
         space = Space(problem._with(limit_state=self), 10**7)
         estimate = solve(space, "auto", options, rng)
-        result = conclude(space, estimate, "auto", options, 0, rng)
+        result = announce(conclude(space, estimate, "auto", options, 0, rng))
         table = pd.DataFrame({"pf": [], "share": [], "cov": []}).rename_axis("sequence")
         if (sample := estimate.failures) is not None and len(sample.z):
             values = space.values(space.lift(sample.z))

@@ -148,6 +148,11 @@ def trace(
         doubts.append(f"The failures of {_listed(lives.years[lost], unit)} were not found, so pf may be too low.")
     elif minor.all():
         doubts.append(f"No failure was found in any {unit}, so every pf is given as an upper bound.")
+    if any(source.discrete for source in sources):
+        doubts.append(
+            "A posterior is only draws, which say nothing of its tail, so small probabilities may be far too low. "
+            "Give it its model, as in br.Posterior(idata, model=model)."
+        )
     for series, target, what in zip((total, annual), targets, ("cumulative", "annual"), strict=True):
         if (short := series.shortfall(target) > 1).any() and not state.degenerate:
             doubts.append(
@@ -207,6 +212,7 @@ class _Tally:
     def estimates(self, minor: Array, floor: float, shared_cov: float) -> tuple[_Series, _Series]:
         """The cumulative and the annual probabilities. `shared_cov` is the error of the evidence's probability."""
         means, hits = self.sums.mean(axis=1, keepdims=True) / self.n, self.hits
+        minor = minor & (means[0, 0] < floor)
         # Row 0 holds all the replicates, and each further row lacks one of them: the jackknife.
         _, first, so_far, alive = np.concatenate(
             [means, (REPLICATES * means - self.sums / self.n) / (REPLICATES - 1)], axis=1

@@ -124,14 +124,16 @@ class Lives:
         # The worst years say little of the first, in which another way to fail may lead.
         early = np.arange(count) < (1 if self.space.timeline.width else count / 4)
         windows = [~found] + [early] * (self.space.timeline.ages and count > 1)
-        size, calm = max(1024, 16 * view.dim), 0
+        size, calm, searched = max(1024, 16 * view.dim), 0, set()
         for turn in range(_MAX_ROUNDS):
             try:
                 for window in windows:
                     part, chance = self._chart(window)
                     if window.all() and chance:
                         floor = min(floor, 1e-3 * chance)
-                    if part is None or chance < floor / 3:
+                    searched.add(window.tobytes())
+                    # A search gives only the order of a probability, and a thin region's may be far too low.
+                    if part is None or chance < floor / 1000:
                         minor |= window
                     else:
                         mixture = _joined(mixture, part)
@@ -143,13 +145,18 @@ class Lives:
             chance, hits = batch.fails @ batch.weight / size, effective(batch.fails, batch.weight)
             news = (hits >= _FOUND) & ~found
             found |= news
-            minor = np.where(hits >= _FOUND, chance < floor / 3, minor)
+            minor = (minor | (hits >= _FOUND)) & (chance < floor / 3)
             mixture = self._refit(mixture, batch, ~minor, hits, slack)
             lost = ~found & ~minor
-            # Where refitting still gains years it is cheaper than a search.
-            windows = [lost] if lost.any() and not (news.any() and np.any(hits[lost] >= 5) and turn < 8) else []
+            # Where a larger sample or a refit will gain years, that is cheaper than a search.
+            near = hits[lost] >= 3
+            windows = [lost] if lost.any() and lost.tobytes() not in searched else []
+            if near.any() and news.any() and turn < 8:
+                windows = []
+            elif near.any() and size < 8192 and (near.all() or not windows):
+                windows, size = [], 2 * size
             calm = 0 if lost.any() else calm + 1
-            if calm == 2:
+            if calm == 2 or (calm and turn > 1):
                 break
         self._undefined[:] = 0
         return mixture, found, minor, floor
@@ -159,7 +166,16 @@ class Lives:
         times = self.checks.times[np.unique(self.checks.instant[window[self.checks.year]])]
         most = 8 if self.space.timeline._one_time else 256
         self.space.times = times[np.unique(np.linspace(0, len(times) - 1, most).round().astype(int))]
-        part = proposal(self.state, self.rng)
+        # A rough map will do, since every round refits it. The search scales its effort to what it may spend.
+        limit, effort = self.space.max_calls, 100 * max(self.space.dim, 6)
+        self.space.max_calls = min(limit, self.space.calls + (25_000 if window.all() else 6000) + 1000 * self.space.dim)
+        try:
+            part = proposal(self.state, self.rng, effort)
+        except OutOfCalls:
+            self.space.max_calls = limit
+            part = proposal(self.state, self.rng, effort)
+        finally:
+            self.space.max_calls = limit
         if part is None:
             return None, 0.0
         if not part.components:
@@ -194,7 +210,7 @@ class Lives:
             height = np.sqrt(shares @ squares)
             variance = squares @ (weight / height)
             shares = np.maximum(shares * variance / (shares @ variance), 1e-6)
-        log_weights = np.log(weight * height / (weight @ height))
+        log_weights = np.log(weight) + np.log(height / (weight @ height))
         components = [replace(c, support=0.0) for c in mixture.components]
         if np.any(survival < 0.6) and not any(np.linalg.norm(c.mean) < 0.5 for c in components):
             components.append(replace(_ordinary(z.shape[1]), log_mass=np.log(0.2)))
@@ -203,10 +219,28 @@ class Lives:
             own = batch.weight[batch.fails[worst]]
             extra = fit_points(batch.z[batch.fails[worst]], hits[worst], own / own.sum())
             components.append(replace(extra, support=0.0, log_mass=np.log(0.25)))
+        log_target = np.log(weight) + mixture.logpdf(z)
         mixture = replace(mixture, components=tuple(components))
-        for _ in range(3):
+        for _ in range(4):
             mixture = mixture.refit(z, log_weights)
-        return mixture
+        return _balanced(mixture, z, log_target, squares * weight)
+
+
+def _balanced(mixture: Mixture, z: Array, log_target: Array, moments: Array) -> Mixture:
+    """Move shares to the estimates that are served worst. Their variances are ``moments @ (target / mixture)``."""
+    parts = [np.logaddexp(c.logpdf(z), c.twin().logpdf(z) - 2) for c in mixture.components]
+    densities = np.exp(np.clip(np.array(parts) - log_target, -200, 200))
+    fitted = shares = special.softmax([c.log_mass for c in mixture.components])
+    for _ in range(12):
+        density = (shares + 0.08 / len(shares)) @ densities
+        variance = moments @ (1 / density)
+        pull = densities @ ((variance / variance.max()) ** 4 / variance @ moments / density**2)
+        shares = shares * (pull / (shares @ pull)) ** 0.3
+        shares /= shares.sum()
+    masses = np.log(0.7 * shares + 0.3 * fitted + 1e-30)
+    return replace(
+        mixture, components=tuple(replace(c, log_mass=m) for c, m in zip(mixture.components, masses, strict=True))
+    )
 
 
 def effective(table: Array, weight: Array) -> Array:
@@ -224,4 +258,5 @@ def _joined(old: Mixture, new: Mixture) -> Mixture:
     for mixture, share in ((old, 0.55), (new, 0.45)):
         total = np.logaddexp.reduce([-np.inf, *(c.log_mass for c in mixture.components)])
         components += [replace(c, log_mass=float(c.log_mass - total + np.log(share))) for c in mixture.components]
+    components = [c for c in components if c.log_mass > -20]
     return Mixture(tuple(components), old.guard if old.components else new.guard, 0.06)

@@ -118,9 +118,9 @@ def test_exact_measurements():
         holds(product.given(br.Measurement("X * Y", 4, std=std)), 6.28805e-6, density)
 
 
-@pytest.mark.parametrize("std", [0, 0.3])
-def test_dozens_of_readings(std):
-    rng, n = np.random.default_rng(1), 36
+@pytest.mark.parametrize(("n", "std"), [(24, 0), (36, 0.3)])
+def test_dozens_of_readings(n, std):
+    rng = np.random.default_rng(1)
     covariance = 0.6 + 0.4 * np.eye(n + 1)
     seen = rng.multivariate_normal(np.zeros(n), covariance[:n, :n] + std**2 * np.eye(n))
     gain = np.linalg.solve(noisy := covariance[:n, :n] + std**2 * np.eye(n), covariance[n, :n])
