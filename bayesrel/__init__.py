@@ -1,6 +1,7 @@
 """Bayesian structural reliability."""
 
 from bayesrel._base import InputError, ReliabilityWarning
+from bayesrel.decisions import Action, decide, value_of_information
 from bayesrel.distributions import (
     GEV,
     Beta,
@@ -30,6 +31,7 @@ from bayesrel.tables import read_table
 
 __all__ = [
     "GEV",
+    "Action",
     "Beta",
     "Clipped",
     "Event",
@@ -61,10 +63,12 @@ __all__ = [
     "Weibull",
     "analyze",
     "analyze_draws",
+    "decide",
     "fit",
     "k_of_n",
     "load",
     "parallel",
     "read_table",
     "series",
+    "value_of_information",
 ]

@@ -1,0 +1,40 @@
+"""Targets, design values, partial factors and their calibration."""
+
+from bayesrel.codes._calibration import Case, calibrate
+from bayesrel.codes._design import design
+from bayesrel.codes._design_values import design_value_format
+from bayesrel.codes._factors import (
+    central_factor,
+    combination_factor,
+    design_value,
+    partial_factor,
+    partial_factors,
+    standard_alpha,
+    storey_factor,
+    updated_factor,
+)
+from bayesrel.codes._jcss_1989 import jcss_1989_load, jcss_1989_strength
+from bayesrel.codes._soil import characteristic_value, split_factors
+from bayesrel.codes._targets import Target, target, targets
+
+__all__ = [
+    "Case",
+    "Target",
+    "calibrate",
+    "central_factor",
+    "characteristic_value",
+    "combination_factor",
+    "design",
+    "design_value",
+    "design_value_format",
+    "jcss_1989_load",
+    "jcss_1989_strength",
+    "partial_factor",
+    "partial_factors",
+    "split_factors",
+    "standard_alpha",
+    "storey_factor",
+    "target",
+    "targets",
+    "updated_factor",
+]

@@ -52,6 +52,7 @@ class Section(Keys):
 
 def sections() -> tuple[type[Section], ...]:
     """Every section, in the order in which they run. Import a new one here, inside the function."""
+    from bayesrel.study._decision import Recommendation
     from bayesrel.study._lifetime import Lifetime
 
-    return (Lifetime,)
+    return (Lifetime, Recommendation)
