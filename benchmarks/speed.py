@@ -122,13 +122,14 @@ R = { distribution = "lognormal", mean = 400, cov = 0.1 }
 [limit_states]
 g = "R - Q"
 """
+# The same model and sampler settings as the fit uses.
 BARE = """
 import numpy as np, pymc as pm
 q = np.loadtxt("loads.csv", skiprows=1)
 with pm.Model():
     loc, log_scale = pm.Flat("loc", initval=q.mean()), pm.Flat("log_scale", initval=np.log(q.std()))
     pm.Gumbel("q", loc, pm.math.exp(log_scale), observed=q)
-    pm.sample(draws=1000, tune=1000, chains=4, cores=1, random_seed=1, progressbar=False)
+    pm.sample(draws=1000, tune=400, target_accept=0.9, chains=4, cores=1, random_seed=1, progressbar=False)
 """
 
 

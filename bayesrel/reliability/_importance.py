@@ -137,6 +137,9 @@ def estimate(
         if len(sample.z):
             # Replicates of a step function can agree by chance; one point's weight is the finest that they resolve.
             cov = max(replicate_cov(special.softmax(sums)), 1 / sample.effective_size)
+            # They also scatter too little by chance, and Sobol' points seldom beat random ones in many dimensions.
+            as_random = np.sqrt(max(1 / sample.effective_size - 1 / (done * replicates), 0))
+            cov = max(cov, float(as_random * np.clip(view.dim / 12 - 0.1, 0, 0.9)))
         result = Integral(
             float(np.logaddexp.reduce(sums) - np.log(done * replicates)), cov, sample, done * replicates, mixture
         )
