@@ -101,6 +101,17 @@ def test_two_members_under_one_load(r, s, pf):
     agrees(br.Problem({"R1": normal(10, r), "R2": normal(10, r), "S": normal(4, s)}, br.series("R1 - S", "R2 - S")), pf)
 
 
+def test_seven_correlated_bars():
+    variables = {"common": normal(280, 20 * 0.7**0.5), "own": normal(0, 20 * 0.3**0.5, size=7), "s": normal(160, 20)}
+    agrees(br.Problem(variables, br.series([f"common + own[{i}] - s" for i in range(7)])), 5.11433e-5)
+
+
+@pytest.mark.parametrize(("system", "pf"), [(br.series, 0.019802), (br.parallel, 1.9802e-4)])
+def test_two_columns_that_share_their_probability_of_failure(system, pf):
+    chance = br.Uniform(lower=0, upper=1)
+    agrees(br.Problem({"P": stats.beta(1, 99), "a": chance, "b": chance}, system("a - P", "b - P")), pf)
+
+
 def test_truss_with_a_redundant_panel():
     bars = [f"R[{i}]" for i in range(10)]
     truss = br.series(br.k_of_n(2, *bars[:6]), *bars[6:])
