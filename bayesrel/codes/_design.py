@@ -115,7 +115,7 @@ def root(miss: Callable[[float], float], start: float, bounds: Any, wanted: str,
             # A secant step that overshoots a little, and is kept short enough for the limit state to make sense.
             reach = 1.2 * miss(b) / (miss(a) - miss(b)) if miss(a) != miss(b) else 2.0
             step = b + (b - a) * min(reach, 4.0)
-            a, b = b, float(np.clip(step, *sorted((b / 2, b * 2)))) if start else step
+            a, b = b, sorted((b / 2, step, b * 2))[1] if start else step
     if not miss(a) * miss(b) <= 0:
         raise InputError(
             f"No value of {parameter} was found that gives {wanted}: {a:.6g} misses by {miss(a):.3g}, and {b:.6g} by "

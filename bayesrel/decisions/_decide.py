@@ -131,7 +131,8 @@ class Comparison:
         self.seed = int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(2**31))
         self.rng = np.random.default_rng([self.seed, 1])
         self.results: list[Result | None] = [
-            problem and analyze_quietly(problem, "auto", target_cov, max_calls, self.seed) for problem in terms.problems
+            analyze_quietly(problem, "auto", target_cov, max_calls, self.seed) if problem else None
+            for problem in terms.problems
         ]
         found = [(name, result) for name, result in zip(terms.names, self.results, strict=True) if result]
         self.calls = sum(result.calls for _, result in found)

@@ -188,6 +188,8 @@ def check_offers(
 class _Worth:
     saving: float
     error: float
+    #: The part of the error that more points would reduce.
+    noise: float
     now: int
     cost_now: float
     #: By cell: the action taken, or -1 for a broken member, and the probability.
@@ -199,8 +201,8 @@ def _worth(table: Array, terms: Terms, breakage: float | None) -> _Worth:
     """`table` holds, by replicate and cell, the weight and then that of each action's failures."""
 
     def choose(sums: Array) -> Array:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return terms.choose(terms.pf(np.nan_to_num(sums[..., 1:] / sums[..., :1])))
+        with np.errstate(all="ignore"):
+            return terms.choose(terms.pf(np.nan_to_num(sums[..., 1:] / sums[..., :1]).clip(0, 1)))
 
     whole, weights = table.sum(axis=0), table[..., 0].sum(axis=1)
     now = int(choose(whole.sum(axis=0)))
@@ -219,6 +221,7 @@ def _worth(table: Array, terms: Terms, breakage: float | None) -> _Worth:
     high, _, policy = saving(whole)
     low, error, _ = saving(np.maximum(whole - table, 0))
     value, error = (low + high) / 2, float(np.hypot(error, (high - low) / 2))
+    noise = error
     if terms.min_beta is not None and len(policy) > 2:
         # The cost jumps at the floor, and the jump lies somewhere within a cell.
         cells, mean = np.arange(len(policy) - 1), gains.sum(axis=0) / weights.sum()
@@ -227,7 +230,7 @@ def _worth(table: Array, terms: Terms, breakage: float | None) -> _Worth:
         policy[1] = -1
     elif terms.min_beta is None and low <= 0:
         value, policy = 0.0, np.full_like(policy, now)
-    return _Worth(value, error, now, costs[..., now].sum() / weights.sum(), policy, whole[:, 0] / weights.sum())
+    return _Worth(value, error, noise, now, costs[..., now].sum() / weights.sum(), policy, whole[:, 0] / weights.sum())
 
 
 def _learn(pool: Pool, kinds: Sequence[Outcomes], terms: Terms, rng: np.random.Generator, first: bool) -> None:
@@ -266,22 +269,23 @@ def appraise(comparison: Comparison, offers: Mapping[Any, tuple[Any, float, floa
                     t + kind.table(batch, kind.shares(values, rng)) for t, kind in zip(tables, kinds, strict=True)
                 ]
             found = [_worth(table, terms, offer[2]) for table, offer in zip(tables, offers.values(), strict=True)]
-            # Among several tests, one that is worth little need not be known to a small share of that little.
+            # A value that is small beside the stakes, its price or a rival need not be known to a share of itself.
             least = max(0.01 * found[0].cost_now, 0.2 * max(worth.saving for worth in found))
-            errors = [worth.error / (max(abs(worth.saving), least) or 1) for worth in found]
+            scales = [max(abs(w.saving), least, offer[1]) or 1 for w, offer in zip(found, offers.values(), strict=True)]
+            noise = max(worth.noise / scale for worth, scale in zip(found, scales, strict=True))
             count, spent = pool.drawn, pool.drawn * pool.stride
-            if max(errors) <= target / 2 or spent > min(MAX_POINTS / 2, 3e7 / pool.space.dim, pool.remaining):
+            if noise <= target / 2 or spent > min(MAX_POINTS / 2, 3e7 / pool.space.dim, pool.remaining):
                 break
     except OutOfCalls:
         raise InputError("max_calls leaves too few calls to value a test. Allow at least 100,000.") from None
     doubts, cautions = _audit(comparison, joint, pool, totals)
     result = {}
-    for (label, (_, cost, _)), worth, error in zip(offers.items(), found, errors, strict=True):
+    for (label, (_, cost, _)), worth, scale in zip(offers.items(), found, scales, strict=True):
         rough = (
             f"The value of {'the test' if label == 'test' else repr(label)} has a numerical error of "
             f"{amount(worth.error)}, above the target. Take it as rough."
         )
-        own = [*doubts, *[rough] * bool(error > target)]
+        own = [*doubts, *[rough] * bool(worth.error > target * scale)]
         result[label] = Information(
             value=max(worth.saving, 0.0),
             error=worth.error,

@@ -129,7 +129,7 @@ class Read(Outcomes):
 
     def learn(self, batch: Batch, values: Values, terms: Terms, rng: np.random.Generator) -> None:
         x = self._read(values, rng)
-        _refuse_undefined(batch, np.isnan(x).any(axis=0))
+        _refuse_undefined(batch, np.asarray(np.isnan(x).any(axis=0)))
         if len(x) > 1:
             if len(self._std) not in (1, len(x)):
                 raise InputError(f"test: std has {len(self._std)} values for {len(x)} elements. Give one, or one each.")

@@ -140,7 +140,8 @@ class Recommendation(Section):
         return found
 
     def _read(self, study: Study, problem: Problem) -> tuple[Terms, dict[str, Any]]:
-        actions, offers, stakes = {}, {}, self.decision
+        actions, stakes = {}, self.decision
+        offers: dict[str, Any] = {}
         for name, keys in self.actions.items():
             with within(f"actions.{name}"):
                 actions[name] = keys.build(problem)
