@@ -8,7 +8,7 @@ from bayesrel.assessment._planning import Plan, plan_inspections
 from bayesrel.assessment._plastic import mechanisms
 from bayesrel.assessment._proof import RequiredLoad, proof_load_risk, required_proof_load
 from bayesrel.assessment._repair import repair
-from bayesrel.assessment._size import WeakestLink, bundle, length_effect, variance_reduction
+from bayesrel.assessment._size import WeakestLink, bundle, length_effect
 from bayesrel.assessment._updated import updated
 from bayesrel.problem._deterioration import chloride_initiation, corrosion, creep_life, paris, paris_cycles, sn_damage
 
@@ -36,5 +36,4 @@ __all__ = [
     "required_proof_load",
     "sn_damage",
     "updated",
-    "variance_reduction",
 ]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from bayesrel._base import Array, InputError, number, suggest
+from bayesrel._base import Array, number
 from bayesrel.distributions._derived import _Derived
 from bayesrel.distributions._distribution import POSITIVE, Domain, Value
 from bayesrel.distributions._special import log1mexpexp, loglog_ndtr, patched
@@ -76,31 +76,6 @@ def length_effect(beta: float, length: float, correlation_length: float, *, vary
         weights = np.where(local < centre, np.diff(special.ndtr((edges - centre) / spread)), weights)
     crossings = ratio / (np.sqrt(2) * np.pi) * np.exp(-(local**2) / 2)
     return float(-special.ndtri(min(weights @ -np.expm1(special.log_ndtr(local) - crossings), 1)))
-
-
-def variance_reduction(length: Any, correlation_length: Any, kernel: str = "gaussian") -> Array:
-    """The variance of a field's average over `length`, as a share of its variance at a point.
-
-    It applies to ductile parts that share a load, and never to the doubt about their mean. The correlation is
-    ``exp(-(distance / correlation_length)**2)``, or without the square for the "exponential" kernel. For an area,
-    multiply the shares of its two directions.
-
-    Examples
-    --------
-    >>> print(f"{variance_reduction(100, 25):.3f}")
-    0.381
-    """
-    if kernel not in ("gaussian", "exponential"):
-        raise InputError(f"kernel = {kernel!r} is unknown. {suggest(kernel, ('gaussian', 'exponential'))}")
-    if not (np.all(np.greater_equal(length, 0)) and np.all(np.greater(correlation_length, 0))):
-        raise InputError(
-            f"length = {length!r:.40} or correlation_length = {correlation_length!r:.40} is not allowed. "
-            "Give positive numbers."
-        )
-    y = np.maximum(np.divide(length, correlation_length), 1e-7)
-    if kernel == "gaussian":
-        return (np.sqrt(np.pi) * y * special.erf(y) + np.expm1(-(y**2))) / y**2
-    return 2 * (y + np.expm1(-y)) / y**2
 
 
 def bundle(strengths: Any) -> Array:

@@ -8,7 +8,8 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import bayesrel as br
-from bayesrel.assessment import Brittle, WeakestLink, bundle, length_effect, mechanisms, variance_reduction
+from bayesrel.assessment import Brittle, WeakestLink, bundle, length_effect, mechanisms
+from bayesrel.inference import variance_reduction
 
 
 def normal(mean, std, **options):
@@ -57,13 +58,13 @@ def test_length_effect_against_a_simulated_field(varying):
 def test_averaging_on_a_slip_surface():
     def index(width):
         mean = (130 * 12 * width * 16 + 2 * 90 * 10 * 150) / (1800 * width * 10)
-        return (mean - 1) / (mean * 0.31 * np.sqrt(variance_reduction(width, 25) * variance_reduction(12, 3)))
+        return (mean - 1) / (mean * 0.31 * np.sqrt(variance_reduction([width, 12], [25, 3], "gaussian")))
 
     assert index(100) == pytest.approx(2.95991, rel=1e-5)
     worst = optimize.minimize_scalar(index, bounds=(5, 200))
     assert (worst.x, worst.fun) == pytest.approx((43.491, 2.65882), rel=1e-4)
     exact = integrate.quad(lambda h: 2 * (3 - h) * np.exp(-h / 2) / 9, 0, 3)[0]
-    assert variance_reduction([0, 3], 2, "exponential") == pytest.approx([1, exact])
+    assert [variance_reduction(size, 2, "exponential") for size in (0, 3)] == pytest.approx([1, exact])
 
 
 @pytest.mark.parametrize(("near", "far", "pf"), [(1, 1, 2.03476e-4), (0, 0, 1.00393e-5), (0.9, 0.8, 1.56829e-4)])
@@ -171,7 +172,7 @@ def test_collapse_depends_on_the_load_path():
         (lambda: mechanisms({"a": ({"M": 1}, {"P": 1}), "b": ({"M": 2}, {"P": 2})}), "independent"),
         (lambda: mechanisms({"a": "M - P"}), "rotations and displacements"),
         (lambda: length_effect(4, -1, 1, varying=1), "length = -1"),
-        (lambda: variance_reduction(1, 0), "correlation_length = 0"),
+        (lambda: variance_reduction(1, 0), "length = 0"),
     ],
 )
 def test_bad_input(make, message):
