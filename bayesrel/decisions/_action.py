@@ -119,9 +119,9 @@ class Terms:
         """Actions lie on the last axis."""
         return self.scale * nominal + self.offset
 
-    def choose(self, pf: Array) -> Array:
+    def choose(self, pf: Array, allowed: Array | None = None) -> Array:
         """The cheapest action that meets the floor, or else the safest."""
-        allowed = pf <= self.max_pf
+        allowed = pf <= self.max_pf if allowed is None else allowed
         cheapest = np.where(allowed, self.cost + self.loss * pf, np.inf).argmin(axis=-1)
         return np.where(allowed.any(axis=-1), cheapest, pf.argmin(axis=-1))
 

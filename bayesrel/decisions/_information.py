@@ -15,6 +15,7 @@ from bayesrel.decisions._decide import MAX_POINTS, Comparison
 from bayesrel.decisions._joint import is_random, join, same_evidence
 from bayesrel.decisions._outcomes import Outcomes, check_test, outcomes
 from bayesrel.decisions._pool import REPLICATES, Batch, Pool, deviations
+from bayesrel.decisions._worth import worth_of
 from bayesrel.distributions._parameter import Source
 from bayesrel.problem import Measurement, Problem, ProofLoad
 from bayesrel.problem._space import OutOfCalls
@@ -184,55 +185,6 @@ def check_offers(
     return checked
 
 
-@dataclass(frozen=True)
-class _Worth:
-    saving: float
-    error: float
-    #: The part of the error that more points would reduce.
-    noise: float
-    now: int
-    cost_now: float
-    #: By cell: the action taken, or -1 for a broken member, and the probability.
-    policy: Array
-    chance: Array
-
-
-def _worth(table: Array, terms: Terms, breakage: float | None) -> _Worth:
-    """`table` holds, by replicate and cell, the weight and then that of each action's failures."""
-
-    def choose(sums: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return terms.choose(terms.pf(np.nan_to_num(sums[..., 1:] / sums[..., :1]).clip(0, 1)))
-
-    whole, weights = table.sum(axis=0), table[..., 0].sum(axis=1)
-    now = int(choose(whole.sum(axis=0)))
-    costs = (terms.cost + terms.loss * terms.offset) * table[..., :1] + terms.loss * terms.scale * table[..., 1:]
-    gains = costs[..., [now]] - costs
-    if breakage is not None:
-        gains[:, 1] = (costs[:, 1, now] - breakage * table[:, 1, 0])[:, None]
-
-    def saving(sums: Array) -> tuple[float, float, Array]:
-        policy = np.where(sums[..., 0] > 0, choose(sums), now)
-        gained = np.take_along_axis(gains, np.broadcast_to(policy, gains.shape[:2])[..., None], axis=2).sum(axis=(1, 2))
-        mean, spread = deviations(gained, weights)
-        return float(mean), float(np.linalg.norm(spread)), policy
-
-    # Choosing on the points that then value the choice flatters it. Choosing on the other replicates does the opposite.
-    high, _, policy = saving(whole)
-    low, error, _ = saving(np.maximum(whole - table, 0))
-    value, error = (low + high) / 2, float(np.hypot(error, (high - low) / 2))
-    noise = error
-    if terms.min_beta is not None and len(policy) > 2:
-        # The cost jumps at the floor, and the jump lies somewhere within a cell.
-        cells, mean = np.arange(len(policy) - 1), gains.sum(axis=0) / weights.sum()
-        error = float(np.hypot(error, np.abs(mean[cells, policy[:-1]] - mean[cells, policy[1:]]).max() / np.sqrt(12)))
-    if breakage is not None:
-        policy[1] = -1
-    elif terms.min_beta is None and low <= 0:
-        value, policy = 0.0, np.full_like(policy, now)
-    return _Worth(value, error, noise, now, costs[..., now].sum() / weights.sum(), policy, whole[:, 0] / weights.sum())
-
-
 def _learn(pool: Pool, kinds: Sequence[Outcomes], terms: Terms, rng: np.random.Generator, first: bool) -> None:
     """Fix the cells on a pilot, and send more points to where a test changes the action."""
     size = min(_PILOT * (1 if first else 2), pool.remaining / 5, 1.2e7 / pool.space.dim)
@@ -242,7 +194,7 @@ def _learn(pool: Pool, kinds: Sequence[Outcomes], terms: Terms, rng: np.random.G
         kind.learn(batch, values, terms, rng)
         if first:
             shares = kind.shares(values, rng)
-            worth = _worth(kind.table(batch, shares), terms, None)
+            worth = worth_of(kind.table(batch, shares), terms, None, pilot=True)
             usual = np.bincount(worth.policy, worth.chance).argmax()
             marked = worth.policy != usual if len(worth.policy) > 2 else worth.chance < 0.5
             if worth.chance[marked].sum() < 0.05:
@@ -268,13 +220,13 @@ def appraise(comparison: Comparison, offers: Mapping[Any, tuple[Any, float, floa
                 tables = [
                     t + kind.table(batch, kind.shares(values, rng)) for t, kind in zip(tables, kinds, strict=True)
                 ]
-            found = [_worth(table, terms, offer[2]) for table, offer in zip(tables, offers.values(), strict=True)]
+            found = [worth_of(table, terms, offer[2]) for table, offer in zip(tables, offers.values(), strict=True)]
             # A value that is small beside the stakes, its price or a rival need not be known to a share of itself.
             least = max(0.01 * found[0].cost_now, 0.2 * max(worth.saving for worth in found))
             scales = [max(abs(w.saving), least, offer[1]) or 1 for w, offer in zip(found, offers.values(), strict=True)]
-            noise = max(worth.noise / scale for worth, scale in zip(found, scales, strict=True))
+            noise = max(w.noise / scale * (2 if w.saving else 1) for w, scale in zip(found, scales, strict=True))
             count, spent = pool.drawn, pool.drawn * pool.stride
-            if noise <= target / 2 or spent > min(MAX_POINTS / 2, 3e7 / pool.space.dim, pool.remaining):
+            if noise <= target or spent > min(MAX_POINTS / 2, 3e7 / pool.space.dim, pool.remaining):
                 break
     except OutOfCalls:
         raise InputError("max_calls leaves too few calls to value a test. Allow at least 100,000.") from None

@@ -142,3 +142,9 @@ def test_vector_measurement():
 def test_bad_tests(test, message):
     with pytest.raises(br.InputError, match=message):
         br.value_of_information(actions(TWO), 2e7, test, seed=1)
+
+
+@pytest.mark.parametrize("floor", [2.7, 2.85])
+def test_noise_does_not_carry_a_useless_test_over_the_floor(floor):
+    found = br.value_of_information(actions(TWO), 1e6, br.Measurement("X", std=0), seed=1, min_beta=floor)
+    assert (found.value, found.net) == (0, 0)
