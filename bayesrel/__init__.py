@@ -24,7 +24,18 @@ from bayesrel.distributions import (
     Weibull,
 )
 from bayesrel.inference import Posterior, fit
-from bayesrel.problem import Event, Inspection, Likelihood, Measurement, Problem, ProofLoad, Survived, k_of_n, parallel, series
+from bayesrel.problem import (
+    Event,
+    Inspection,
+    Likelihood,
+    Measurement,
+    Problem,
+    ProofLoad,
+    Survived,
+    k_of_n,
+    parallel,
+    series,
+)
 from bayesrel.reliability import Result, analyze, analyze_draws
 from bayesrel.reliability._archive import load
 from bayesrel.tables import read_table
