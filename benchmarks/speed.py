@@ -36,6 +36,12 @@ def seconds(work, repeat=3):
     return min(times)
 
 
+def ratio(first, second, repeat):
+    """The median ratio of their times, and the median time of the first. They take turns, as a machine drifts."""
+    times = np.array([(seconds(first, 1), seconds(second, 1)) for _ in range(repeat)])
+    return np.median(times[:, 0] / times[:, 1]), np.median(times[:, 0])
+
+
 def crude(case, text, n, **options):
     problem = br.Problem(case.problem(lambda x: x).variables, text.replace("^", "**"))
     return br.analyze(problem, "monte_carlo", target_cov=1e-9, max_calls=n, seed=1, **options)
@@ -69,20 +75,16 @@ def monte_carlo():
         ("RP8", RP8, RP8_TEXT, numpy_rp8, 3),
         ("Gumbel and uniform", MIXED, MIXED_TEXT, numpy_mixed, 2),
     ):
-        ours = n / seconds(partial(crude, case, text, n))
-        theirs = max(
-            n / 10 / seconds(partial(peer.monte_carlo, case.variables, text, n // 10, block))
-            for block in (10**3, 10**4, 10**5)
-        )
-        plain = n / seconds(partial(by_hand, n))
+        ours = partial(crude, case, text, n)
+        peers = [partial(peer.monte_carlo, case.variables, text, n // 4, block) for block in (10**3, 10**4, 10**5)]
+        theirs, _ = ratio(ours, min(peers, key=seconds), 5)
+        plain, taken = ratio(ours, partial(by_hand, n), 5)
         print(
-            f"Monte Carlo, {name}: {ours:.3g} a second; "
-            f"{ours / theirs:.1f}x OpenTURNS (target {target}); {ours / plain:.2f}x NumPy (0.8)"
+            f"Monte Carlo, {name}: {n / taken:.3g} a second; "
+            f"{4 / theirs:.1f}x OpenTURNS (target {target}); {1 / plain:.2f}x NumPy (0.8)"
         )
     with ThreadPoolExecutor(2) as pool:
-        gain = seconds(lambda: crude(RP8, RP8_TEXT, 2 * n)) / seconds(
-            lambda: crude(RP8, RP8_TEXT, 2 * n, executor=pool)
-        )
+        gain = ratio(partial(crude, RP8, RP8_TEXT, 2 * n), partial(crude, RP8, RP8_TEXT, 2 * n, executor=pool), 7)[0]
     print(f"Two threads: {gain:.2f}x (target 1.7)")
     peaks = []
     for size in (10**6, 10**7, 10**8):
@@ -147,10 +149,10 @@ def whole_processes():
         def python(*words):
             return lambda: subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
 
-        ours, bare = seconds(python("-m", "bayesrel", "run", "study.toml"), 2), seconds(python("-c", BARE), 2)
-        print(f"A study with a NUTS fit: {ours:.1f} s, {ours / bare:.2f}x bare PyMC (target 1.5 at most)")
-        ours, scipy = seconds(python("-c", "import bayesrel"), 5), seconds(python("-c", "import scipy.stats"), 5)
-        print(f"import bayesrel: {ours:.2f} s, {ours / scipy:.2f}x scipy.stats (target 1 at most)")
+        bare, ours = ratio(python("-m", "bayesrel", "run", "study.toml"), python("-c", BARE), 5)
+        print(f"A study with a NUTS fit: {ours:.1f} s, {bare:.2f}x bare PyMC (target 1.5 at most)")
+        scipy, ours = ratio(python("-c", "import bayesrel"), python("-c", "import scipy.stats"), 9)
+        print(f"import bayesrel: {ours:.2f} s, {scipy:.2f}x scipy.stats (target 1 at most)")
 
 
 def main():

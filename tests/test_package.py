@@ -18,7 +18,7 @@ def test_a_classical_analysis_loads_no_heavy_library():
     code = (
         "import sys, bayesrel as br; before = set(sys.modules);"
         "br.analyze(br.Problem({'u': br.Normal(mean=0, std=1)}, '3 - u'));"
-        "assert not {'scipy.stats', 'pandas', 'xarray'} & before;"
+        "assert not {'scipy.stats', 'scipy.optimize', 'pandas', 'xarray'} & before;"
         "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib', 'sklearn'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

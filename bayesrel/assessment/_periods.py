@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import Array, InputError, number, suggest
 
@@ -84,5 +85,7 @@ def convert_period(beta: float, years: float, to: float, *, shared: float) -> fl
         largest = special.ndtri_exp(special.log_ndtr(u) / n)
         return -special.ndtri(weights @ special.ndtr((yearly * largest - annual) / lasting))
 
-    annual = optimize.brentq(lambda b: np.nan_to_num(index(b, years), nan=-99, posinf=99, neginf=-99) - beta, -12, 20)
+    annual = scipy.optimize.brentq(
+        lambda b: np.nan_to_num(index(b, years), nan=-99, posinf=99, neginf=-99) - beta, -12, 20
+    )
     return float(index(annual, to))

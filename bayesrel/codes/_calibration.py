@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import Array, InputError, Seed, generator, number, suggest, warn
 from bayesrel._period import target_for
@@ -224,7 +225,7 @@ def _least(model: Any, penalty: Callable[[Array], Any], x: Array, floors: Array 
     limits = [] if floors is None else [{"type": "ineq", "fun": lambda x: model(x) - floors}]
     options = {"ftol": 1e-13, "maxiter": 300}
     box = [(own - 1, own + 1) for own in x]
-    return optimize.minimize(objective, x, method="SLSQP", bounds=box, constraints=limits, options=options).x
+    return scipy.optimize.minimize(objective, x, method="SLSQP", bounds=box, constraints=limits, options=options).x
 
 
 def _unidentified(designs: Callable[[Array], Array], x: Array, free: list[str]) -> list[str]:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import InputError, Seed, generator, number, suggest
 from bayesrel._period import target_for
@@ -121,4 +122,4 @@ def root(miss: Callable[[float], float], start: float, bounds: Any, wanted: str,
             f"No value of {parameter} was found that gives {wanted}: {a:.6g} misses by {miss(a):.3g}, and {b:.6g} by "
             f"{miss(b):.3g}. Give a start or bounds around the answer, and check that {parameter} can reach it."
         )
-    return float(optimize.brentq(miss, a, b, xtol=1e-9 * abs(b - a), rtol=1e-9))
+    return float(scipy.optimize.brentq(miss, a, b, xtol=1e-9 * abs(b - a), rtol=1e-9))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesrel._base import Array, InputError, number, suggest, warn
 from bayesrel.codes._calibration import PENALTIES, Case, Scatter, doubts_of, read_cases
@@ -69,7 +69,7 @@ def design_value_format(
 
         found = start.copy()
         if free.any():
-            found[free] += optimize.minimize(objective, np.zeros(free.sum()), options={"gtol": 1e-8}).x
+            found[free] += scipy.optimize.minimize(objective, np.zeros(free.sum()), options={"gtol": 1e-8}).x
     chosen = dict(zip(names, found.tolist(), strict=True))
     values = np.array([_size(case, chosen, beta) for case, beta in zip(cases, targets, strict=True)])
     results = [case._at(value, "form", 0) for case, value in zip(cases, values, strict=True)]

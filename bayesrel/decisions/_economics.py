@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import InputError, number
 
@@ -107,7 +108,7 @@ def code_scatter(mean: float, std: float, *, consequence: float = 1.0, consequen
     left = log_square(std) - math.log1p(number("consequence_cov", consequence_cov, at_least=0) ** 2)
     if left < 0:
         raise InputError(f"consequence_cov = {consequence_cov!r} exceeds the scatter that std implies. Give less.")
-    s = optimize.brentq(lambda s: log_square(s) - left, 0, std) if consequence_cov else std
+    s = scipy.optimize.brentq(lambda s: log_square(s) - left, 0, std) if consequence_cov else std
     square = mean**2 / (1 - s**2) - math.log(1 - s**2) + 2 * math.log(number("consequence", consequence, above=0))
     if square <= 0:
         raise InputError(f"consequence = {consequence!r} is so small that no beta is optimal. Give a larger one.")

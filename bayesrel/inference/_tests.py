@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesrel._base import Array, InputError, Seed, generator
 from bayesrel.inference._families import Family
@@ -178,7 +178,7 @@ class Tests:
         limits = np.concatenate([self.working(self.upper) - y.mean(), y.mean() - self.working(self.lower)]) / np.ptp(y)
         finite = np.isfinite(limits)
         return (
-            optimize.linprog(
+            scipy.optimize.linprog(
                 np.zeros(x.shape[1]), np.vstack([x, -x])[finite], limits[finite], bounds=(None, None)
             ).status
             == 0

@@ -10,7 +10,8 @@ import contextlib
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import Array
 from bayesrel.distributions._special import bisect
@@ -40,7 +41,7 @@ def _fit_warp(residuals: Array, floor: float) -> Array:
     weight = np.exp(-(v**2) / 8)
     rest = ordered - basis @ least
     centre, level = np.average(basis, axis=0, weights=weight**2), np.average(rest, weights=weight**2)
-    found = optimize.nnls((basis - centre) * weight[:, None], (rest - level) * weight)[0]
+    found = scipy.optimize.nnls((basis - centre) * weight[:, None], (rest - level) * weight)[0]
     return np.array([level - centre @ found, *(least + found)])
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import Array, InputError
 from bayesrel.problem._problem import Problem
@@ -101,9 +102,9 @@ class Readings:
                 misfit = np.nan_to_num((self._at(u) - self.value) / std, nan=1e9)
             return np.column_stack([u, np.clip(misfit, -1e9, 1e9)])
 
-        def fit(start: Array, std: Array) -> optimize.OptimizeResult:
+        def fit(start: Array, std: Array) -> scipy.optimize.OptimizeResult:
             steps = _STEP * np.eye(self._size)
-            return optimize.least_squares(
+            return scipy.optimize.least_squares(
                 lambda u: residuals(u[None], std)[0],
                 start,
                 lambda u: (residuals(u + steps, std) - residuals(u - steps, std)).T / (2 * _STEP),

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from bayesrel._base import Array
 
@@ -77,6 +76,8 @@ class Roots:
         return bool(np.all(change >= 0) or np.all(change <= 0))
 
     def _scan(self, context: Array) -> tuple[Array, Array]:
+        from scipy.optimize import elementwise
+
         def along(s: Array, row: Array, sign: Array | float = 1.0) -> Array:
             return sign * self._misfit(context[row.astype(int)], s[:, None])[:, 0]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesrel._base import Array, InputError, Seed, generator, suggest
 from bayesrel.problem import Problem
@@ -100,4 +100,4 @@ def _root(margin: Callable[[float], float]) -> float:
         near, step = near + step, 1.5 * step
         if abs(near) > 8:
             raise InputError("No factor on the strengths brings the margin to 0. Name all of them, and only those.")
-    return float(optimize.brentq(margin, near, near + step, xtol=2e-4))
+    return float(scipy.optimize.brentq(margin, near, near + step, xtol=2e-4))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesrel._base import Array
 from bayesrel.reliability._design_point import frames
@@ -60,7 +61,7 @@ def paraboloid(beta: float, kappa: Array) -> float:
 
     pole = 1 / kappa.max() if np.any(kappa > 1e-9) else np.inf
     top = min(pole * (1 - 1e-9), abs(beta) + np.abs(kappa).sum() + 2)
-    saddle = optimize.minimize_scalar(log_integrand, bounds=(1e-6, top), method="bounded").x
+    saddle = scipy.optimize.minimize_scalar(log_integrand, bounds=(1e-6, top), method="bounded").x
     # The trapezoidal rule converges geometrically once its step is well below the distance to the nearest pole.
     t, step = np.linspace(0, 12, int(min(12 * 8 / min(saddle, pole - saddle, 1), 50_000)), retstep=True)
     values = np.exp(log_integrand(saddle + 1j * t)).real

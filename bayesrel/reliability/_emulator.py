@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from bayesrel._base import Array
 from bayesrel.distributions import Distribution
@@ -83,7 +84,7 @@ def _logarithm(x: Array, margin: Array) -> _Warp:
         return float(len(y) / 2 * np.log(np.sum((y - basis @ (basis.T @ y)) ** 2) + 1e-20) - log_slope.sum())
 
     ends = (max(margin.max(), 1e-3), min(margin.min(), -1e-3))
-    fits = [optimize.minimize_scalar(misfit, bounds=(-7, -0.05), args=(end,), method="bounded") for end in ends]
+    fits = [scipy.optimize.minimize_scalar(misfit, bounds=(-7, -0.05), args=(end,), method="bounded") for end in ends]
     best = int(np.argmin([fit.fun for fit in fits]))
     return partial(warp, -(1 - np.exp(fits[best].x)) / ends[best])
 
@@ -154,7 +155,7 @@ class Emulator:
 
 
 def _tune(objective: Any, start: Array, bounds: Array) -> tuple[Array, float]:
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options={"maxfun": 40, "ftol": 1e-5}
     )
     return best.x, best.fun

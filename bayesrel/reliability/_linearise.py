@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesrel._base import Array, InputError
 from bayesrel.reliability._design_point import search
@@ -71,7 +71,7 @@ class Lineariser:
             if before > 0 >= beyond:
                 if width > 1e-4:
                     sign = lambda r: 1.0 if margin(r * alpha[None])[0] > 0 else -1.0  # noqa: E731
-                    beta = optimize.bisect(sign, beta - width, beta + width, xtol=1e-6)
+                    beta = scipy.optimize.bisect(sign, beta - width, beta + width, xtol=1e-6)
                 return Piece((mode,), beta * alpha, Polytope(alpha[None], np.full(1, beta)))
         return None
 
@@ -92,7 +92,7 @@ class Lineariser:
 
     def _whitened(self, start: Array) -> View:
         energy = _Differenced(lambda z: self._energy(z)[None], 1e-5)
-        mode = optimize.minimize(
+        mode = scipy.optimize.minimize(
             lambda z: energy.value(z)[0], start, jac=lambda z: energy.slopes(z)[0], method="BFGS"
         ).x
         steps = 1e-3 * np.eye(len(mode))
@@ -118,7 +118,7 @@ class Lineariser:
             "fun": lambda z: -limits.value(z) / units,
             "jac": lambda z: -limits.slopes(z) / units[:, None],
         }
-        best = optimize.minimize(
+        best = scipy.optimize.minimize(
             lambda z: energy.value(z)[0],
             start,
             jac=lambda z: energy.slopes(z)[0],

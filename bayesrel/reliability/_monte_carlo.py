@@ -16,7 +16,7 @@ from bayesrel.reliability._estimate import Estimate, Options, Sample, crude_boun
 from bayesrel.reliability._update import update
 
 _KEPT = 20_000
-_BLOCKS_A_TASK, _TASKS_A_WAVE = 8, 16
+_BLOCKS_A_TASK, _TASKS_A_WAVE = 4, 32
 
 #: These are several times faster than the way through a normal score, which only failed points then need.
 _DIRECT: dict[type, Callable[[dict[str, Any], np.random.Generator, int], Array]] = {
@@ -36,13 +36,18 @@ class _Tally(NamedTuple):
 def monte_carlo(space: Space, options: Options, rng: np.random.Generator) -> Estimate:
     """``pf = sum(w fails) / sum(w)``; points without weight cost no call."""
     state = update(space, rng, options.target_cov)
-    block = max(min(2**14, 2**19 // space.dim), 256)
+    # Long array operations let threads run side by side, since each releases the interpreter for longer.
+    block = max(min(2**16, 2**19 // space.dim), 256)
+    # Once it has freed an array this large, glibc keeps the blocks' memory instead of asking the system each time.
+    np.empty(2**21)
     task = block * _BLOCKS_A_TASK
     n, sums, pf, cov = 0, np.zeros(5), 0.0, np.inf
     kept: list[Sample] = []
     while (size := int(min(max(n // 4, 512), task * _TASKS_A_WAVE, space.remaining))) > 0 and n < 20 * space.max_calls:
-        # Each task has a stream of its own, so the result does not depend on who runs it.
-        sizes = np.diff([*range(0, size, task), size]).tolist()
+        # Each task has a stream of its own, so the result does not depend on who runs it. Tasks of one size, and a
+        # power of two of them, keep workers busy to the end of a wave.
+        count = 2 ** int(np.ceil(np.log2(max(size / task, min(size / block, 4), 1))))
+        sizes = np.diff(size * np.arange(count + 1) // count).tolist()
         room = max(_KEPT - int(sums[4]), 0) // len(sizes)
         tasks = list(zip(sizes, rng.integers(2**63, size=len(sizes)).tolist(), strict=True))
         common = (block, state.log_total, room)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import linalg, special
-from scipy.sparse import csgraph, csr_array
 
 from bayesrel._base import Array, InputError
 from bayesrel.reliability._importance import Sobol
@@ -80,10 +80,8 @@ def bounds(polytopes: Sequence[Polytope]) -> dict[str, tuple[float, float]]:
             pairs[i, j] = probability(polytopes[order[i]] & polytopes[order[j]], 2**11)
         low = np.maximum(single[order] - pairs.sum(axis=1), 0).sum()
         # The upper bound of the best numbering subtracts the heaviest spanning tree.
-        high = (
-            single.sum()
-            + single.max() * csgraph.minimum_spanning_tree(csr_array(-pairs / max(single.max(), 1e-300))).sum()
-        )
+        graph = scipy.sparse.csr_array(-pairs / max(single.max(), 1e-300))
+        high = single.sum() + single.max() * scipy.sparse.csgraph.minimum_spanning_tree(graph).sum()
         found["ditlevsen"] = (float(low), float(min(high, 1)))
     return found
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from bayesrel._base import Array
 from bayesrel.reliability._view import View
@@ -222,7 +223,7 @@ def _nearest(normals: Array, offsets: Array) -> Array | None:
     """The shortest z with ``normals @ z >= offsets`` (least distance programming, by Lawson and Hanson)."""
     matrix, wanted = np.vstack([normals.T, offsets]), np.eye(normals.shape[1] + 1)[-1]
     try:
-        residual = matrix @ optimize.nnls(matrix, wanted)[0] - wanted
+        residual = matrix @ scipy.optimize.nnls(matrix, wanted)[0] - wanted
     except RuntimeError:
         return None
     return -residual[:-1] / residual[-1] if residual[-1] < -1e-4 else None
