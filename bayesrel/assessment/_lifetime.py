@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +11,9 @@ from scipy import special
 
 from bayesrel._base import Array, InputError, Seed, generator, integer, number, warn
 from bayesrel.assessment._lives import REPLICATES, Batch, Lives, Window
+from bayesrel.assessment._one_load import NotIntegrable, OneLoadLives
 from bayesrel.problem import Problem, Survived
+from bayesrel.problem._carried import has_one_load
 from bayesrel.problem._time import MAX_YEARS, TIME, Timeline, check_dated, lasting_maxima, reads
 from bayesrel.reliability._importance import Sobol
 from bayesrel.reliability._update import update
@@ -122,30 +125,18 @@ def trace(
         seed = int(generator(seed).integers(2**31))
     rng, space = generator(seed), Window(problem, timeline, integer("max_points", max_points, at_least=10_000))
     state = update(space, rng, min(targets) / 4)
-    lives = Lives(state, space, np.arange(start + 1.0, horizon + 1), rng)
-    mixture, found, minor, floor = lives.explore(floor, min(targets[1] / targets[0], 100))
-
-    tally, sobol = _Tally(len(lives.years)), Sobol(state.view.dim + 1, rng, REPLICATES)
-    block = max(4_000_000 // (REPLICATES * max(state.view.dim, len(lives.checks.year))), 1)
-    wanted, most = 2 ** int(np.clip(np.log2(0.1 / min(targets) ** 2), 5, 10)), max(space.remaining // REPLICATES, 16)
-    while True:
-        while tally.n < (wanted := int(min(wanted, most))):
-            n = min(wanted - tally.n, block)
-            tally.add(lives.draw(mixture, sobol(n)), n)
-        lives.check_defined(tally.sums[1].sum(axis=0), floor * tally.n * REPLICATES)
-        total, annual = tally.estimates(minor, floor, 0.0 if state.degenerate else state.cov)
-        excess = max(total.excess(targets[0]), annual.excess(targets[1]))
-        if excess <= 1 or tally.n >= most or (state.degenerate and tally.n >= 1024):
-            break
-        step = max(2 ** int(np.log2(tally.n)) // 4, 1)
-        wanted = int(np.ceil(tally.n * np.clip(excess**1.5, 1.25, 2) / step)) * step
+    years, sampled = np.arange(start + 1.0, horizon + 1), None
+    if space.dim > 1 and has_one_load(timeline, years):
+        with contextlib.suppress(NotIntegrable):
+            sampled = _sample(OneLoadLives(state, space, years, rng), targets, floor)
+    total, annual, lost, minor = sampled or _sample(Lives(state, space, years, rng), targets, floor)
 
     sources = space.layout.sources
     doubts = [*space.readings.doubts, *(text for source in sources for text in source.doubts)]
     if state.degenerate:
         doubts.append("The importance weights of the posteriors and the evidence degenerate, so the curve is unsound.")
-    elif (lost := ~found & ~minor & (tally.hits[0] < 100)).any():
-        doubts.append(f"The failures of {_listed(lives.years[lost], unit)} were not found, so pf may be too low.")
+    elif lost.any():
+        doubts.append(f"The failures of {_listed(years[lost], unit)} were not found, so pf may be too low.")
     elif minor.all():
         doubts.append(f"No failure was found in any {unit}, so every pf is given as an upper bound.")
     if any(source.discrete for source in sources):
@@ -156,7 +147,7 @@ def trace(
     for series, target, what in zip((total, annual), targets, ("cumulative", "annual"), strict=True):
         if (short := series.shortfall(target) > 1).any() and not state.degenerate:
             doubts.append(
-                f"The {what} pf misses its target CoV of {target:g} in {_listed(lives.years[short], unit)}, "
+                f"The {what} pf misses its target CoV of {target:g} in {_listed(years[short], unit)}, "
                 f"after {space.calls} points. Raise max_points, or the target."
             )
     cautions = [*state.cautions, *(text for source in sources for text in source.cautions), *lasting_maxima(problem)]
@@ -169,7 +160,29 @@ def trace(
     }
     if state.log_evidence is not None:
         attrs["evidence_probability"] = float(np.exp(min(state.log_evidence, 700)))
-    return _labelled(lives.years, total, annual, unit, attrs)
+    return _labelled(years, total, annual, unit, attrs)
+
+
+def _sample(lives: Lives, targets: list[float], floor: float) -> tuple[_Series, _Series, Array, Array]:
+    """The cumulative and annual probabilities, the years whose failures were not found, and those below the floor."""
+    state, space, rng = lives.state, lives.space, lives.rng
+    mixture, found, minor, floor = lives.explore(floor, min(targets[1] / targets[0], 100))
+
+    tally, sobol = _Tally(len(lives.years)), Sobol(lives.dim + 1, rng, REPLICATES)
+    block = max(4_000_000 // (REPLICATES * max(lives.dim, len(lives.checks.year))), 1)
+    wanted, most = 2 ** int(np.clip(np.log2(0.1 / min(targets) ** 2), 5, 10)), max(space.remaining // REPLICATES, 16)
+    while True:
+        while tally.n < (wanted := int(min(wanted, most))):
+            n = min(wanted - tally.n, block)
+            tally.add(lives.draw(mixture, sobol(n)), n)
+        lives.check_defined(tally.sums[1].sum(axis=0), floor * tally.n * REPLICATES)
+        total, annual = tally.estimates(minor, floor, 0.0 if state.degenerate else state.cov)
+        excess = max(total.excess(targets[0]), annual.excess(targets[1]))
+        if excess <= 1 or tally.n >= most or (state.degenerate and tally.n >= 1024):
+            break
+        step = max(2 ** int(np.log2(tally.n)) // 4, 1)
+        wanted = int(np.ceil(tally.n * np.clip(excess**1.5, 1.25, 2) / step)) * step
+    return total, annual, ~found & ~minor & (tally.hits[0] < 100), minor
 
 
 class _Series(NamedTuple):

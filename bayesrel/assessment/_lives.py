@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     drawn: Array
     z: Array
     weight: Array
-    #: Whether the point's own loads break it, whether that is its first failure, and whether it outlives the year.
+    #: Whether, or how probably, the year's loads break the point, that is its first failure, and it outlives the year.
     fails: Array
     first: Array
     alive: Array
@@ -68,7 +68,7 @@ class Lives:
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
-        self.checks = self.space.timeline.checks(self.years)
+        self.checks, self.dim = self.space.timeline.checks(self.years), self.state.view.dim
         #: The weight of the points whose margin is NaN in each year, and one such point.
         self._undefined, self._example = np.zeros(len(self.years)), (np.zeros(0), 0)
 
@@ -118,13 +118,12 @@ class Lives:
         Also returns the years whose failures it has found, those known to lie below the floor, and that floor, which
         is lowered for a curve that lies near it throughout. Annual probabilities may have `slack` times the error.
         """
-        view, count = self.state.view, len(self.years)
-        mixture = Mixture((), Component.round(view.dim, 1.0))
+        count, mixture = len(self.years), Mixture((), Component.round(self.dim, 1.0))
         found, minor = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
         # The worst years say little of the first, in which another way to fail may lead.
         early = np.arange(count) < (1 if self.space.timeline.width else count / 4)
         windows = [~found] + [early] * (self.space.timeline.ages and count > 1)
-        size, calm, searched = max(1024, 16 * view.dim), 0, set()
+        size, calm, searched = max(1024, 16 * self.dim), 0, set()
         for turn in range(_MAX_ROUNDS):
             try:
                 for window in windows:
@@ -141,7 +140,7 @@ class Lives:
                 break
             if minor.all() or self.space.remaining < 4 * size:
                 break
-            batch = self.draw(mixture, Sobol(view.dim + 1, self.rng)(size))
+            batch = self.draw(mixture, Sobol(self.dim + 1, self.rng)(size))
             chance, hits = batch.fails @ batch.weight / size, effective(batch.fails, batch.weight)
             news = (hits >= _FOUND) & ~found
             found |= news
@@ -192,15 +191,18 @@ class Lives:
         survival = alive @ weight / weight.sum()
         tables = [
             (batch.fails[years], 0.7),
-            (np.cumsum(batch.first, axis=0, dtype=np.int32)[years], 1.0),
-            (batch.first[years], 1 / slack),
+            (np.cumsum(batch.first, axis=0)[years], 1.0),
             (alive[(survival < 0.6) & (survival > 1e-4)], 1 / slack),
         ]
         rows = []
         for table, need in tables:
             seen = table[effective(table, weight) >= 3].astype(float)
             rows.append((need * seen / (seen @ weight)[:, None]) ** 2)
-        squares = np.concatenate(rows)
+        # One year's first failures may be too few to go by, so its neighbours stand in for it.
+        near = (np.abs(years[:, None] - np.arange(len(wanted))) <= years[:, None] // 8) & wanted
+        near = near / near.sum(axis=1, keepdims=True)
+        near = near[effective(near @ batch.first, weight) >= 3]
+        squares = np.concatenate([*rows, near @ batch.first**2 / (slack * near @ (batch.first @ weight))[:, None] ** 2])
         used = np.flatnonzero(squares.any(axis=0) & (weight > 0))
         if len(used) < 10:
             return mixture
@@ -216,8 +218,8 @@ class Lives:
             components.append(replace(_ordinary(z.shape[1]), log_mass=np.log(0.2)))
         worst = int(np.argmin(np.where(wanted & (hits >= 8), hits, np.inf)))
         if 8 <= hits[worst] < 0.04 * len(batch.z) and len(components) < 60:
-            own = batch.weight[batch.fails[worst]]
-            extra = fit_points(batch.z[batch.fails[worst]], hits[worst], own / own.sum())
+            own = batch.weight * batch.fails[worst]
+            extra = fit_points(batch.z[own > 0], hits[worst], own[own > 0] / own.sum())
             components.append(replace(extra, support=0.0, log_mass=np.log(0.25)))
         log_target = np.log(weight) + mixture.logpdf(z)
         mixture = replace(mixture, components=tuple(components))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._base import Array, InputError, integer
-from bayesrel.distributions._distribution import Distribution
+from bayesrel.problem._carried import has_one_load, log_carried
 from bayesrel.problem._evidence import Evidence
 from bayesrel.problem._expression import Expression
 from bayesrel.problem._systems import System
@@ -20,9 +20,6 @@ from bayesrel.problem._time import MAX_YEARS, Timeline, grid, lasting_maxima
 if TYPE_CHECKING:
     from bayesrel.problem._problem import Problem
     from bayesrel.problem._values import Values
-
-#: Loads beyond this normal score do not occur.
-_REACH = 8.5
 
 
 class Survived(Evidence):
@@ -94,18 +91,7 @@ class _Past:
     def __init__(self, timeline: Timeline, years: int) -> None:
         self.timeline, self.years = timeline, years
         self.checks = timeline.checks(np.arange(1.0, years + 1))
-        self.load = timeline.loads[0] if timeline.width == 1 and self._monotone() else None
-
-    def _monotone(self) -> bool:
-        timeline, scores = self.timeline, np.linspace(-_REACH, _REACH, 35)
-        if timeline.problem.variables[timeline.loads[0]].shape:
-            return False
-        times = self.checks.times[:: max(len(self.checks.times) // 8, 1)]
-        rows, times = (np.tile(x, len(scores)) for x in grid(np.arange(timeline.pilot.n), times))
-        margin = timeline.margin(timeline.pilot, rows, times, np.repeat(scores, len(rows) // len(scores))[None])
-        margin = margin.reshape(len(scores), -1)
-        with np.errstate(invalid="ignore"):
-            return not np.any(np.diff(margin, axis=0) > 1e-9 * np.abs(margin[1:]))
+        self.load = timeline.loads[0] if has_one_load(timeline, self.checks.times) else None
 
     def margin(self, values: Values) -> Array:
         """The smallest margin of the past.
@@ -129,57 +115,12 @@ class _Past:
     def log_survival(self, values: Values) -> Array:
         total, checks = np.empty(values.n), self.checks
         for rows in self.timeline.batches(values.n, len(checks.times)):
-            carried = self._log_carried(values, *grid(rows, checks.times)).reshape(-1, len(rows))
+            carried = log_carried(self.timeline, values, *grid(rows, checks.times)).reshape(-1, len(rows))
             if self.timeline.ages:
                 total[rows] = checks.worst(carried[checks.instant]).sum(axis=0)
             else:
                 total[rows] = self.years * carried[0]
         return total
-
-    def _log_carried(self, values: Values, rows: Array, times: Array) -> Array:
-        """The log probability that a year's load is below the one that breaks each point at its time."""
-        name = str(self.load)
-        variable = self.timeline.problem.variables[name]
-
-        def load(index: Array | slice) -> Distribution:
-            if not variable._symbolic:
-                return variable
-            varied = self.timeline.varied(values, rows[index], times[index])
-            return variable._bind(lambda leaf: varied.resolve(name, leaf))
-
-        def margin(index: Array | slice, q: Array) -> Array:
-            return self.timeline.margin(values, rows[index], times[index], **{name: q})
-
-        everywhere = slice(None)
-        dist = load(everywhere)
-        low, a, high = (dist._from_normal(np.full(1, u)) + np.zeros(len(rows)) for u in (-_REACH, 0.0, _REACH))
-        ga = margin(everywhere, a)
-        b = np.where(ga > 0, high, low)
-        gb = margin(everywhere, b)
-        root, tolerance = np.where(ga > 0, np.inf, -np.inf), 1e-10 * np.abs(np.where(np.isfinite(ga), ga, 0))
-        root[np.isnan(ga) | np.isnan(gb)] = np.nan
-        index = np.flatnonzero(((ga > 0) != (gb > 0)) & ~np.isnan(root))
-        a, b, ga, gb = a[index], b[index], ga[index], gb[index]
-        # False position (Illinois) is exact at once for a linear margin; halving the scores serves any other.
-        for turn in range(40):
-            if not len(index):
-                break
-            q = a + (b - a) * (ga / (ga - gb))
-            narrow = np.abs(b - a) <= 1e-12 * np.abs(b)
-            halve = ~np.isfinite(q + ga + gb) | (turn % 3 == 2) | (turn > 12)
-            if halve.any():
-                dist = load(index[halve])
-                ua, ub = (np.clip(dist._to_normal(x[halve]), -_REACH, _REACH) for x in (a, b))
-                narrow[halve] |= np.abs(ua - ub) < 1e-5
-                q[halve] = dist._from_normal((ua + ub) / 2)
-            g = margin(index, q)
-            root[index] = np.where(np.isnan(g), np.nan, q)
-            crossed = (g > 0) != (gb > 0)
-            a, ga, b, gb = np.where(crossed, b, a), np.where(crossed, gb, ga / 2), q, g
-            going = np.flatnonzero((np.abs(g) > tolerance[index]) & ~narrow)
-            index, a, b, ga, gb = index[going], a[going], b[going], ga[going], gb[going]
-        chance = load(everywhere)._logcdf(root)
-        return np.where(np.isfinite(root), chance, np.minimum(root, 0))
 
 
 #: What each piece has learnt of its problem. It is kept here so that pickles stay small.

@@ -57,6 +57,15 @@ class Component:
         across = max(self.across * (1 + 0.5 / np.sqrt(dim)), 1)
         return replace(self, along=np.maximum(1.3 * self.along, 1), across=across, df=max(5.0, dim))
 
+    def marginal(self, plane: Array) -> Component:
+        """The distribution of ``z @ plane``, whose columns are orthonormal."""
+        basis, parts = np.linalg.qr(plane.T @ self.axes)
+        excess, turn = np.linalg.eigh(parts * (self.along**2 - self.across**2) @ parts.T)
+        mean, axes = self.mean @ plane, basis @ turn
+        along = np.sqrt(np.maximum(self.across**2 + excess, self.along.min(initial=self.across) ** 2))
+        order = np.argsort(-np.abs(mean @ axes))
+        return replace(self, mean=mean, axes=axes[:, order], along=along[order])
+
     def logpdf(self, z: Array, squares: Array | None = None) -> Array:
         dim, df = len(self.mean), self._df
         projected = z @ self.axes - self.mean @ self.axes

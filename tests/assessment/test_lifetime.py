@@ -97,6 +97,26 @@ def test_survival_a_proof_load_and_a_reading():
     assert curve.evidence_probability == pytest.approx(chance, rel=0.025)
 
 
+def test_an_exact_reading_under_one_load():
+    growth = np.exp(RATE.from_normal(LINE))
+    chance, weights = Q.sf(85 * growth ** (30 - years(40))), DENSITY * R.pdf(85 * growth**30) * growth**30
+    read = CORRODING.given(br.Measurement("R * exp(-rate * time)", 85, 0).at(30))
+    holds(lifetime(read, 40, seed=1), exact(chance, weights))
+
+
+def test_a_load_that_harms_weak_members_by_being_small():
+    # No ordinary member shows it, so only the test on the sample itself can.
+    r = np.arange(20.005, 180, 0.01)
+    chance = np.where(r < 55, Q.cdf(50) + Q.sf(r + 30), Q.sf(r + 30)) + 0 * years(5)
+    problem = member("where(R < 55, minimum(Q - 50, R + 30 - Q), R + 30 - Q)")
+    holds(lifetime(problem, 5, seed=1), exact(chance, R.pdf(r)))
+
+
+def test_failure_that_takes_a_load_beyond_all_experience():
+    problem = br.Problem({"R": br.Normal(mean=9, std=0.2), "S": Renewed(br.Normal(mean=0, std=1))}, "R - S")
+    holds(lifetime(problem, 5, seed=1), exact(special.ndtr(-9 - 0.2 * LINE) + 0 * years(5), DENSITY))
+
+
 @pytest.mark.filterwarnings("ignore:The evidence clashes")
 def test_survival_that_was_most_unlikely():
     chance = Q.sf(STRENGTHS - 85 + 0 * years(40))
