@@ -48,14 +48,14 @@ def log_carried(timeline: Timeline, values: Values, rows: Array, times: Array) -
     root, tolerance = np.where(ga > 0, np.inf, -np.inf), 1e-10 * np.abs(np.where(np.isfinite(ga), ga, 0))
     root[np.isnan(ga) | np.isnan(gb)] = np.nan
     index = np.flatnonzero(((ga > 0) != (gb > 0)) & ~np.isnan(root))
-    a, b, ga, gb = a[index], b[index], ga[index], gb[index]
-    # False position (Illinois) is exact at once for a linear margin; halving the scores serves any other.
+    a, b, ga, gb, slow = a[index], b[index], ga[index], gb[index], np.zeros(len(index), dtype=bool)
+    # False position (Anderson-Bjorck) is exact at once for a linear margin. Where it is slow, the scores are halved.
     for turn in range(40):
         if not len(index):
             break
         q = a + (b - a) * (ga / (ga - gb))
         narrow = np.abs(b - a) <= 1e-12 * np.abs(b)
-        halve = ~np.isfinite(q + ga + gb) | (turn % 3 == 2) | (turn > 12)
+        halve = ~np.isfinite(q + ga + gb) | slow | (turn > 12)
         if halve.any():
             dist = load(index[halve])
             ua, ub = (np.clip(dist._to_normal(x[halve]), -REACH, REACH) for x in (a, b))
@@ -64,8 +64,11 @@ def log_carried(timeline: Timeline, values: Values, rows: Array, times: Array) -
         g = margin(index, q)
         root[index] = np.where(np.isnan(g), np.nan, q)
         crossed = (g > 0) != (gb > 0)
-        a, ga, b, gb = np.where(crossed, b, a), np.where(crossed, gb, ga / 2), q, g
+        with np.errstate(all="ignore"):
+            damping = np.where(g / gb < 1, 1 - g / gb, 0.5)
+            slow = (turn > 1) & ~halve & ~(np.abs(g) < 0.4 * np.abs(gb))
+        a, ga, b, gb = np.where(crossed, b, a), np.where(crossed, gb, ga * damping), q, g
         going = np.flatnonzero((np.abs(g) > tolerance[index]) & ~narrow)
-        index, a, b, ga, gb = index[going], a[going], b[going], ga[going], gb[going]
+        index, a, b, ga, gb, slow = index[going], a[going], b[going], ga[going], gb[going], slow[going]
     chance = load(everywhere)._logcdf(root)
     return np.where(np.isfinite(root), chance, np.minimum(root, 0))
