@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -69,6 +68,13 @@ def numpy_mixed(n, block=2**14):
     return failures
 
 
+PEAK = """
+from benchmarks.speed import RP8, RP8_TEXT, crude
+crude(RP8, RP8_TEXT, {})
+print(next(int(line.split()[1]) // 1024 for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+
+
 def monte_carlo():
     n = 20_000_000
     for name, case, text, by_hand, target in (
@@ -86,13 +92,11 @@ def monte_carlo():
     with ThreadPoolExecutor(2) as pool:
         gain = ratio(partial(crude, RP8, RP8_TEXT, 2 * n), partial(crude, RP8, RP8_TEXT, 2 * n, executor=pool), 7)[0]
     print(f"Two threads: {gain:.2f}x (target 1.7)")
-    peaks = []
-    for size in (10**6, 10**7, 10**8):
-        tracemalloc.start()
-        crude(RP8, RP8_TEXT, size)
-        peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}")
-        tracemalloc.stop()
-    print(f"Peak memory at 1e6, 1e7 and 1e8 samples: {', '.join(peaks)} MB")
+    peaks = [
+        subprocess.check_output([sys.executable, "-W", "ignore", "-c", PEAK.format(size)], text=True).strip()
+        for size in (10**6, 10**7, 10**8)
+    ]
+    print(f"Peak memory of the process at 1e6, 1e7 and 1e8 samples: {', '.join(peaks)} MB")
 
 
 def batched_form():

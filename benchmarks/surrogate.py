@@ -15,12 +15,13 @@ def main():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", br.ReliabilityWarning)
             results = [br.analyze(case.problem(), "surrogate", seed=seed) for seed in range(100, 110)]
-        errors, calls = np.array([(abs(r.pf / case.pf - 1), r.calls) for r in results]).T
+        errors, calls, converged = np.array([(abs(r.pf / case.pf - 1), r.calls, r.converged) for r in results]).T
         covered = sum(r.interval()[0] <= case.pf <= r.interval()[1] for r in results)
         print(
             f"{name:30} pf {case.pf:.1e}  within 10 % and {most} calls: "
             f"{np.sum((errors <= 0.1) & (calls <= most))} of 10  "
-            f"calls {calls.min():.0f} to {calls.max():.0f}  worst {errors.max():.1%}  covered {covered}",
+            f"calls {calls.min():.0f} to {calls.max():.0f}  worst {errors.max():.1%}  covered {covered}  "
+            f"converged {converged.sum():.0f}",
             flush=True,
         )
 

@@ -53,6 +53,10 @@ def surrogate(space: Space, options: Options, rng: np.random.Generator) -> Estim
             model.add(pool.full[[pool.choose(model, certainty, rng)]])
             step += 1
             model.fit(tune=bool(calm) or len(model.x) < 25 or step % 3 == 0)
+        if calm >= 3 and not np.any(space.combine(model.margins) <= 0):
+            # All its points may lie just on the safe side, so try one that it is sure will fail.
+            model.add(pool.full[[pool.typical(space.combine(certainty))]])
+            model.fit(tune=True)
     cheap = on(state, lambda full: model.certainty(model.inputs(full)))
     result = sample_failures(cheap, options.target_cov / 4, rng)[0]
     details = {"surrogate_cov": error, "points": len(model.x), "evaluations": model.record()}
@@ -161,6 +165,12 @@ class _Pool:
         return (
             float(np.sqrt(np.pi / 2) * (self.weights @ special.ndtr(-np.abs(certainty))) / failed) if failed else np.inf
         )
+
+    def typical(self, certainty: Array) -> int:
+        """The failure point that half of the failures are more certain than."""
+        order = np.argsort(certainty)
+        mass = np.cumsum((self.weights * (certainty <= 0))[order])
+        return int(order[np.searchsorted(mass, mass[-1] / 2)])
 
     def choose(self, model: _Model, certainty: Array, rng: np.random.Generator) -> int:
         """The point that tells the most about all the probability that may be on the wrong side."""
