@@ -144,6 +144,19 @@ class Population:
             history[step] = self.z
         return history
 
+    def forget(self, columns: Array, most: int = 120) -> float:
+        """Move the particles until `columns` no longer follow their start. Returns the largest correlation left."""
+        first = _standardised(self.z[..., columns])
+        noise, left = 3 / np.sqrt(len(first)), 1.0
+        for step in range(1, most + 1):
+            self._move(np.arange(self.rows), self.state, self._cloud(self.z))
+            # The few particles in the tails leave last, and matter most.
+            if step >= 12 and step % 4 == 0:
+                left = float(np.max(np.mean(first * _standardised(self.z[..., columns]), axis=0))) - noise
+                if left < 0.05:
+                    break
+        return left
+
     def _advance(self, rows: Array, log_weights: Array) -> None:
         self.log_mass[rows] += special.logsumexp(log_weights, axis=1) - np.log(self.n)
         seeds = systematic(special.softmax(log_weights, axis=1), self.n // self.length, self.rng)
@@ -204,6 +217,11 @@ class Population:
         self._steps[kind, rows] = np.minimum(
             self._steps[kind, rows] * np.exp(gain * (accept.mean(axis=1) - _ACCEPTANCE)), 1.5
         )
+
+
+def _standardised(z: Array) -> Array:
+    z = z.reshape(-1, z.shape[-1])
+    return (z - z.mean(axis=0)) / np.maximum(z.std(axis=0), 1e-300)
 
 
 def _normal_fit(z: Array, widening: float) -> tuple[Array, Array, Array]:

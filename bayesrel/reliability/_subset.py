@@ -33,9 +33,12 @@ def replicate(space: Space, options: Options, rng: np.random.Generator, reserve:
     n = max(int(min(n, space.remaining - reserve)) // 10 * 10, 0)
     estimates, rows, start = np.empty(0), 1, space.calls
     samples: list[Sample] = []
-    crowd = None
+    crowd, memory, columns = None, 0.0, np.arange(space.dim)
+    drawn = [columns[part] for source, part in space.layout.sources.items() if source.weighted]
     while rows > 0 and n:
         crowd = Population(View(space), np.stack([space.start(n, rng) for _ in range(rows)]), rng)
+        if drawn:  # all runs start from the same draws, whose own error their scatter would not show
+            memory = max(memory, crowd.forget(np.concatenate(drawn)))
         crowd.follow_evidence()
         crowd.log_mass[:] = 0
         counted = crowd.alive.copy()
@@ -71,6 +74,12 @@ def replicate(space: Space, options: Options, rng: np.random.Generator, reserve:
     )
     if len(estimates) < _FEWEST:
         doubt = f"Only {len(estimates)} of the {_FEWEST} runs that an error estimate needs fit into max_calls."
+        return replace(result, doubts=(doubt,))
+    if memory > 0.3:
+        doubt = (
+            "The chains hardly moved from the posterior's draws, so pf shares their error, which cov leaves out. "
+            "Reparameterise the model, or give it fewer parameters."
+        )
         return replace(result, doubts=(doubt,))
     return result
 

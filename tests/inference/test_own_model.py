@@ -254,3 +254,15 @@ def test_the_model_of_a_conjugate_fit_is_an_ordinary_one():
     options = {"random_seed": 1, "progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     new = pm.sample_posterior_predictive(some, fitted.model.copy(), **options)["posterior_predictive"]["tests"]
     assert stats.kstest(new.values[..., 0].ravel(), fitted.predictive.cdf).pvalue > 1e-3
+
+
+def test_subset_simulation_does_not_inherit_the_error_of_the_draws():
+    with pm.Model() as model:
+        pm.Normal("x")
+    # Draws that are off by as much as a short chain's would be: an average over them is 14 % too high.
+    x = np.random.default_rng(1).permutation(special.ndtri((np.arange(2000) + 0.5) / 2000)) + 0.07
+    post = br.Posterior(dataset(x=x), model)
+    problem = br.Problem({"x": post["x"], "S": br.Normal(mean=0, std=1)}, "3.5 - x - S")
+    result = br.analyze(problem, "subset", target_cov=0.01, seed=1)
+    assert result.converged
+    assert result.pf == pytest.approx(special.ndtr(-3.5 / np.sqrt(2)), rel=4 * result.cov)
