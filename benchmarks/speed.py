@@ -1,5 +1,6 @@
 """Speed and memory, each as a ratio to a peer or a baseline in the same run. Run it on an idle machine."""
 
+import compileall
 import logging
 import subprocess
 import sys
@@ -140,6 +141,8 @@ with pm.Model():
 
 
 def whole_processes():
+    # pip compiles the baselines as it installs them, and does not compile a checkout.
+    compileall.compile_dir(Path(br.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(
             Path(folder) / "loads.csv",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -48,4 +50,6 @@ def main() -> None:
         # A name that the terminal cannot show must not cost the result.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Collecting PyMC's objects on the way out would keep the user waiting for another second.
+    atexit.register(gc.freeze)
     app(prog_name="bayesrel")
