@@ -9,7 +9,8 @@ import os
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from bayesrel._base import InputError, ReliabilityWarning, suggest, warn
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ("beta", "pf", "cov", "converged", "is_bound", "meets_target", "main_variable", "calls", "warnings", "error")
+#: Each task carries a copy of the study and its posteriors, so only this many are out at a time.
+_QUEUED = 1024
 _Task = list[tuple[str, dict[str, Any]]]
 
 
@@ -128,12 +131,16 @@ def _batches(study: Study, todo: _Task, executor: Executor | None) -> Iterator[d
     if executor is None:
         yield from (_assess_all(study, task) for task in tasks)
         return
-    packed = _pack(study)
-    futures = [executor.submit(_assess_packed, packed, task) for task in tasks]
+    packed, waiting = _pack(study), iter(tasks)
+    queued: set[Future[dict[str, Any]]] = set()
     try:
-        yield from (future.result() for future in as_completed(futures))
+        while queued := queued | {
+            executor.submit(_assess_packed, packed, task) for task in islice(waiting, _QUEUED - len(queued))
+        }:
+            done, queued = wait(queued, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
     finally:
-        for future in futures:
+        for future in queued:
             future.cancel()
 
 

@@ -45,6 +45,21 @@ def test_rows_are_ranked_and_independent_of_workers_and_of_each_other(study):
     assert run_portfolio(study, structures(6).iloc[[2]])["pf"].item() == table.loc[2, "pf"]
 
 
+def test_a_long_table_is_not_queued_all_at_once(study, monkeypatch):
+    monkeypatch.setattr("bayesrel.study._portfolio._QUEUED", 2)
+    done, out = [], []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            out.append(len(out) + 1 - len(done))
+            return super().submit(*arguments)
+
+    with Counting(2) as pool:
+        table = run_portfolio(study, structures(7), executor=pool, progress=done.append)
+    assert len(out) == 7 and max(out) == 2
+    np.testing.assert_allclose(table["beta"], (table["R.mean"] - 60) / 10, atol=0.02)
+
+
 def test_a_bad_row_stops_no_other(study):
     rows = pd.DataFrame({"id": list("abcd"), "R.std": [-1, 8, "8O", None]})
     with pytest.warns(br.ReliabilityWarning, match="3 have an error"):
