@@ -48,7 +48,7 @@ def lifetime(
         The numerical CoV to reach in every year, for the cumulative and for the annual probability. With
         ``annual_cov=None`` the annual one takes whatever error the same points give it.
     max_points
-        The most sample points. Each is a whole life, and evaluates the limit state up to three times for each year.
+        The most sample points. Each is a whole life, and evaluates the limit state several times for each year.
     unit
         A label for the unit of time.
 

@@ -259,7 +259,7 @@ def test_the_model_of_a_conjugate_fit_is_an_ordinary_one():
 def test_subset_simulation_does_not_inherit_the_error_of_the_draws():
     with pm.Model() as model:
         pm.Normal("x")
-    # Draws that are off by as much as a short chain's would be: an average over them is 14 % too high.
+    # Draws that are off by as much as a short chain's would be: an average over them is 15 % too high.
     x = np.random.default_rng(1).permutation(special.ndtri((np.arange(2000) + 0.5) / 2000)) + 0.07
     post = br.Posterior(dataset(x=x), model)
     problem = br.Problem({"x": post["x"], "S": br.Normal(mean=0, std=1)}, "3.5 - x - S")
