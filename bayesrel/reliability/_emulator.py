@@ -106,11 +106,13 @@ class Emulator:
             return kernels.ConstantKernel(start, (1e-10, 1e4))
 
         plane = kernels.DotProduct(3.0, "fixed")
-        rough = amplitude(0.3) * kernels.Matern(np.full(dim, 4.0), (0.5, 500), nu=2.5)
-        self._fresh = (
-            amplitude(0.03) * plane + amplitude(1e-4) * plane**2 + rough + kernels.WhiteKernel(1e-8, (1e-10, 1e-3))
+        rough, noise = kernels.Matern(np.full(dim, 4.0), (0.5, 500), nu=2.5), kernels.WhiteKernel(1e-8, (1e-10, 1e-3))
+        # The likelihood has one peak where the rough part explains the curvature, and one where the trend does.
+        self._rough, self._smooth = (
+            amplitude(0.03) * plane + amplitude(quadratic) * plane**2 + amplitude(rest) * rough + noise
+            for quadratic, rest in ((1e-4, 0.3), (1e-3, 1e-5))
         )
-        self._kernels = dict.fromkeys(_WARPS, self._fresh)
+        self._kernels = dict.fromkeys(_WARPS, self._rough)
         self._kind = "none"
 
     def fit(self, x: Array, margin: Array, tune: bool) -> None:
@@ -124,8 +126,9 @@ class Emulator:
             warp = _WARPS[kind](x, margin)
             y, log_slope = warp(margin)
             unit = np.sqrt(np.mean(y**2)) or 1.0
-            # The last optimum is a good start, but it can be a trap.
-            for start in [self._kernels[kind], *([self._fresh] if tune and kind == self._kind else [])]:
+            # The last optimum is a good start, but it can be a trap, also for a transform that is now behind.
+            restarts = [self._smooth, self._rough] if kind == self._kind else [self._smooth]
+            for start in [self._kernels[kind], *(restarts if tune else [])]:
                 process = GaussianProcessRegressor(start, alpha=1e-9, optimizer=_tune if tune else None)
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # a length scale at its bound only says that a variable is idle
