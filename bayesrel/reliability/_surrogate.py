@@ -24,6 +24,8 @@ _CANDIDATES = 200
 #: The steps between two searches for the failure regions of the process.
 _REFRESH = 6
 _MAX_INPUTS = 40
+#: With fewer points, errors are not allowed to cancel: the extra calls are what finds further failure regions.
+_TRUSTED = 70
 
 
 def surrogate(space: Space, options: Options, rng: np.random.Generator) -> Estimate:
@@ -45,12 +47,13 @@ def surrogate(space: Space, options: Options, rng: np.random.Generator) -> Estim
             if step % _REFRESH == 0 or calm:
                 pool = _Pool.around(state, model, rng)
             certainty = model.certainty(pool.x)
-            error = pool.error(space.combine(certainty))
+            point, together = pool.choose(model, certainty, rng)
+            error = pool.error(space.combine(certainty)) * (together if len(model.x) >= _TRUSTED else 1)
             # It must be content several times in a row, each after a look at the point that it knows least.
             calm = calm + 1 if error <= wanted else 0
             if calm >= 3 or (not np.isfinite(error) and step > 20 + 3 * model.dim):
                 break
-            model.add(pool.full[[pool.choose(model, certainty, rng)]])
+            model.add(pool.full[[point]])
             step += 1
             model.fit(tune=bool(calm) or len(model.x) < 25 or step % 3 == 0)
         if calm >= 3 and not np.any(space.combine(model.margins) <= 0):
@@ -172,16 +175,18 @@ class _Pool:
         mass = np.cumsum((self.weights * (certainty <= 0))[order])
         return int(order[np.searchsorted(mass, mass[-1] / 2)])
 
-    def choose(self, model: _Model, certainty: Array, rng: np.random.Generator) -> int:
-        """The point that tells the most about all the probability that may be on the wrong side."""
+    def choose(self, model: _Model, certainty: Array, rng: np.random.Generator) -> tuple[int, float]:
+        """The point that tells the most about the probability in doubt, and the share of `error` that cannot cancel."""
         system = model.space.combine(certainty)
         doubt = np.log(self.weights + 1e-320) + special.log_ndtr(-np.abs(system))
         if np.abs(system).min() > 6:
-            return int(np.argmin(np.abs(system)))
+            return int(np.argmin(np.abs(system))), 1.0
         index, counts = np.unique(systematic(special.softmax(doubt)[None], _CANDIDATES, rng), return_counts=True)
         deciding = np.argmax(certainty[:, index] == system[index], axis=0)
-        gain = np.zeros(len(index))
+        correlation = np.zeros((len(index), len(index)))
         for mode in np.unique(deciding):
             own = deciding == mode
-            gain[own] = model.emulators[mode].correlation(self.x[index[own]]) ** 2 @ counts[own]
-        return int(index[np.argmax(gain)])
+            correlation[np.ix_(own, own)] = model.emulators[mode].correlation(self.x[index[own]])
+        # The process is only a model of the margin, so it is trusted neither for signs nor to more than halve the error.
+        together = max(np.sqrt(counts @ np.abs(correlation) @ counts) / counts.sum(), 0.5)
+        return int(index[np.argmax(correlation**2 @ counts)]), float(together)
