@@ -187,6 +187,6 @@ class _Pool:
         for mode in np.unique(deciding):
             own = deciding == mode
             correlation[np.ix_(own, own)] = model.emulators[mode].correlation(self.x[index[own]])
-        # The process is only a model of the margin, so it is trusted neither for signs nor to more than halve the error.
+        # The process is only a model of the margin, so its signs do not count, and it may at most halve the error.
         together = max(np.sqrt(counts @ np.abs(correlation) @ counts) / counts.sum(), 0.5)
         return int(index[np.argmax(correlation**2 @ counts)]), float(together)
