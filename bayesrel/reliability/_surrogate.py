@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import special
 
 from bayesrel._base import Array, InputError
@@ -24,6 +25,7 @@ _CANDIDATES = 200
 #: The steps between two searches for the failure regions of the process.
 _REFRESH = 6
 _MAX_INPUTS = 40
+_SCOUTS = 6
 #: With fewer points, errors are not allowed to cancel: the extra calls are what finds further failure regions.
 _TRUSTED = 70
 
@@ -41,7 +43,7 @@ def surrogate(space: Space, options: Options, rng: np.random.Generator) -> Estim
         model.add(space.lift(state.view.to_u(_design(int(min(fresh, space.remaining)), space.dim, rng))))
     model.fit(tune=True)
     # The sampling of the process gets a small part of the error allowed, since it costs no calls.
-    wanted, step, calm = 0.95 * options.target_cov, 0, 0
+    wanted, step, calm, scouted = 0.95 * options.target_cov, 0, 0, False
     with suppress(OutOfCalls):
         while True:
             if step % _REFRESH == 0 or calm:
@@ -49,6 +51,13 @@ def surrogate(space: Space, options: Options, rng: np.random.Generator) -> Estim
             certainty = model.certainty(pool.x)
             point, together = pool.choose(model, certainty, rng)
             error = pool.error(space.combine(certainty)) * (together if len(model.x) >= _TRUSTED else 1)
+            if error <= wanted and not scouted:
+                scouted = True
+                if len(gaps := _gaps(state, model, float(pool.weights @ (space.combine(certainty) <= 0)), rng)):
+                    model.add(gaps)
+                    model.fit(tune=True)
+                    step += -step % _REFRESH  # so that the regions are searched afresh
+                    continue
             # It must be content several times in a row, each after a look at the point that it knows least.
             calm = calm + 1 if error <= wanted else 0
             if calm >= 3 or (not np.isfinite(error) and step > 20 + 3 * model.dim):
@@ -81,6 +90,24 @@ def _design(n: int, dim: int, rng: np.random.Generator) -> Array:
     z *= (rng.uniform(0.7, 1.1, n) * np.sqrt(14 + 3 * dim) / np.linalg.norm(z, axis=1))[:, None]
     z[-1] = 0
     return z
+
+
+def _gaps(state: Update, model: _Model, pf: float, rng: np.random.Generator) -> Array:
+    """Points as far out as a further failure region could lie, and far from all that were tried.
+
+    A process that has learnt one region well can be very sure, and wrong, about the other directions.
+    """
+    radius = 0.7 - special.ndtri(min(pf, special.ndtr(-2)))
+    z = rng.standard_normal((_POOL, state.view.dim))
+    weights = state.view.weigh(z * radius / np.linalg.norm(z, axis=1, keepdims=True))
+    full = weights.full[weights.log_weight > -np.inf]
+    x = np.nan_to_num(model.inputs(full))
+    gap = scipy.spatial.distance.cdist(x, model.x).min(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < _SCOUTS and gap.max(initial=0) > 0.6 * radius:
+        chosen.append(int(np.argmax(gap)))
+        gap = np.minimum(gap, np.linalg.norm(x - x[chosen[-1]], axis=1))
+    return full[chosen]
 
 
 class _Model:
@@ -119,7 +146,8 @@ class _Model:
         margins = paid_modes(self.space, full)
         if self._fitted:
             x = self.inputs(full)
-            self._surprises.append(max(e.surprise(x, m)[0] for e, m in zip(self.emulators, margins, strict=True)))
+            surprises = [e.surprise(x, m) for e, m in zip(self.emulators, margins, strict=True)]
+            self._surprises += np.max(surprises, axis=0).tolist()
         self._append(self.inputs.physical(full), margins)
 
     def _append(self, physical: dict[str, Array], margins: Array) -> None:

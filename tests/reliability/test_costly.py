@@ -5,7 +5,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.reliability import model_correction
-from benchmarks.problems import STANDARD
+from benchmarks.problems import STANDARD, Case, U
 from tests.reliability.checks import holds, quietly, standard
 
 
@@ -16,6 +16,14 @@ def test_a_surrogate_needs_few_calls(name, most):
     holds(result, case.pf)
     assert result.calls == sum(seen) <= most
     assert 0 < result.details["surrogate_cov"] < result.cov
+
+
+def test_a_surrogate_looks_beyond_the_region_that_it_has_learnt():
+    # With this seed, no point of the first design comes near the second plane.
+    turn = stats.special_ortho_group.rvs(4, random_state=4)
+    case = Case([U] * 4, lambda x: np.minimum(3.5 - turn[0] @ x, 3.7 - turn[1] @ x), special.ndtr([-3.5, -3.7]).sum())
+    result = quietly(br.analyze, case.problem(), "surrogate", max_calls=50, seed=3)
+    assert not result.converged or result.pf == approx(case.pf, rel=0.1)
 
 
 def test_a_surrogate_of_a_system():
