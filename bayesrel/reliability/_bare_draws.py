@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel._base import Array, InputError
 from bayesrel.distributions._parameter import Source
 from bayesrel.problem._space import OutOfCalls, Space
-from bayesrel.reliability._conditional import by_form
+from bayesrel.reliability._draw_points import by_form
 from bayesrel.reliability._draws import paired_draws
 from bayesrel.reliability._estimate import Estimate, Options, Sample
 from bayesrel.reliability._survey import judge, survey

@@ -9,7 +9,8 @@ from scipy import special
 
 from bayesrel._base import Array
 from bayesrel.problem._space import UNDEFINED
-from bayesrel.reliability._design_point import Found, search
+from bayesrel.reliability._design_point import Found
+from bayesrel.reliability._draw_points import blocks, design_points
 from bayesrel.reliability._importance import Sobol
 from bayesrel.reliability._population import Population
 from bayesrel.reliability._regions import find_regions
@@ -33,17 +34,6 @@ class Conditional:
     converged: Array
 
 
-def by_form(view: View, start: Array | None = None) -> Found:
-    assert view.held is not None
-    start = np.zeros(view.dim) if start is None else start
-    parts = []
-    # Blocks that fit the processor's cache are faster than one large array.
-    for rows in _blocks(len(view.held), 2 * view.dim * (view.dim + view.held.shape[1]), 400_000):
-        block = replace(view, held=view.held[rows])
-        parts.append(search(block.margin, np.tile(start, (len(rows), 1))))
-    return Found(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("beta", "alpha", "converged")))
-
-
 def by_sampling(view: View, rng: np.random.Generator) -> Conditional:
     """Importance sampling about each row's design points; where that is not enough, a small subset simulation first."""
     assert view.held is not None
@@ -54,21 +44,22 @@ def by_sampling(view: View, rng: np.random.Generator) -> Conditional:
         return Conditional(np.where(failed, -np.inf, np.inf), weights.log_weight, np.ones(n, dtype=bool))
     typical = replace(view, held=view.held[[np.argmin(np.sum((view.held - view.held.mean(axis=0)) ** 2, axis=1))]])
     anchors = find_regions(typical, rng, 3.0, np.empty((0, view.dim)), 800).anchors
-    starts = [None, *anchors[np.argsort(np.linalg.norm(anchors, axis=1))][: 24 if len(anchors) > 1 else 0]]
-    points = [by_form(view, start) for start in starts]
+    points, can_fail, complete = design_points(view, rng, anchors)
     parts = []
-    for rows in _blocks(n, _POINTS * (len(points) + 2) * space.dim, _BLOCK):
+    for rows in blocks(n, _POINTS * (len(points) + 2) * space.dim, _BLOCK):
         known = [Found(p.beta[rows], p.alpha[rows], p.converged[rows]) for p in points]
         parts.append(_solve(replace(view, held=view.held[rows]), known, rng))
-    return Conditional(
-        *(np.concatenate([getattr(p, name) for p in parts]) for name in ("beta", "log_evidence", "converged"))
+    beta, log_evidence, converged = (
+        np.concatenate([getattr(p, name) for p in parts]) for name in ("beta", "log_evidence", "converged")
     )
+    missed = can_fail & (beta == np.inf) & (not view.weighted)  # evidence may rule out what a probe found
+    return Conditional(beta, log_evidence, converged & complete & ~missed)
 
 
 def _solve(view: View, points: list[Found], rng: np.random.Generator) -> Conditional:
     assert view.held is not None
     n = len(view.held)
-    normals: list[_Normal] = [(np.where(p.converged[:, None], p.u, 0), None) for p in points]
+    normals: list[_Normal] = [(p.u, None) for p in points]
     beta, log_evidence, converged = np.zeros(n), np.zeros(n), np.zeros(n, dtype=bool)
     if not view.weighted:
         inverted = points[0].converged & (points[0].beta < 0)
@@ -85,6 +76,12 @@ def _solve(view: View, points: list[Found], rng: np.random.Generator) -> Conditi
         possible = crowd.alive.copy()
         crowd.descend("margin", _LOG_FLOOR)
         log_p, refined = _refine(view, crowd, crowd.failed, normals, rng)
+        # Particles find no way down a plateau, but the points may still lie at its edge.
+        if len(lost := np.flatnonzero(possible & ~crowd.alive)):
+            assert view.held is not None
+            around: list[_Normal] = [(mean[lost], None) for mean, _ in normals]
+            log_p[lost], size, *_ = _integrate(replace(view, held=view.held[lost]), around, rng)
+            refined[lost] = (size >= _ENOUGH) | (size == 0)
         with np.errstate(invalid="ignore"):
             beta[rows] = np.where(possible, -special.ndtri_exp(np.minimum(log_p - log_evidence[rows], 0)), np.inf)
         log_evidence[rows[~possible]] = -np.inf
@@ -153,7 +150,3 @@ def _integrate(
     if view.region == "failure" and np.sum(weights.flat[index[hit.margin == UNDEFINED]]) > 0.05 * n:
         view.space.refuse_undefined()
     return total, np.where(total > -np.inf, 1 / np.maximum(np.sum(weights**2, axis=1), 1e-300), 0), z, weights
-
-
-def _blocks(n: int, cost: int, budget: int) -> list[Array]:
-    return np.array_split(np.arange(n), min(n * cost // budget + 1, n))

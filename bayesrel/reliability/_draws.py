@@ -11,7 +11,8 @@ from scipy import special
 from bayesrel._base import Array, InputError, Seed, generator, suggest, warn
 from bayesrel.problem import Problem
 from bayesrel.problem._space import Space
-from bayesrel.reliability._conditional import Conditional, by_form, by_sampling
+from bayesrel.reliability._conditional import Conditional, by_sampling
+from bayesrel.reliability._draw_points import design_points, nearest
 from bayesrel.reliability._estimate import Estimate
 from bayesrel.reliability._importance import Sobol, draw
 from bayesrel.reliability._survey import judge, survey
@@ -56,7 +57,7 @@ def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, che
     if problem.evidence or len(space.system.modes) > 1 or not space.layout.free:
         method = "auto"
     if method == "form":
-        found = by_form(view)
+        found = nearest(design_points(view, generator(0)).found)  # a fixed seed, as FORM is not random
         result = Conditional(found.beta, np.zeros(len(held)), found.converged)
         if check and len(good := np.flatnonzero(found.converged)):
             row = good[np.argsort(found.beta[good])[len(good) // 2]]
@@ -118,7 +119,7 @@ def beta_distribution(problem: Problem, seed: Seed) -> tuple[Array, Array]:
     result = by_sampling(View(space, held=whole.lift(u)[:, space.layout.free : space.size]), rng)
     weights = np.where(result.log_evidence > -np.inf, weights, 0)
     if (rough := np.average(~result.converged, weights=weights)) > 0.2:
-        warn(f"beta is only rough for {rough:.0%} of the posterior, so its interval may be a few tenths too wide.")
+        warn(f"beta is only rough for {rough:.0%} of the posterior, so its interval may be several tenths off.")
     order = np.argsort(result.beta)
     return result.beta[order], weights[order] / weights.sum()
 

@@ -209,12 +209,12 @@ class _Search:
         return edge, normal / np.linalg.norm(normal)
 
 
-def bisect(view: View, inner: Array, outer: Array, width: float) -> tuple[Array, Array]:
+def bisect(view: View, inner: Array, outer: Array, width: float, rows: Array | None = None) -> tuple[Array, Array]:
     """Narrow each segment from a point in the region to one outside it down to `width`."""
     length = np.linalg.norm(inner - outer, axis=1).max(initial=width)
     for _ in range(int(np.ceil(np.log2(length / width)))):
         middle = (inner + outer) / 2
-        failed = (view.margin(middle) <= 0)[:, None]
+        failed = (view.margin(middle, rows) <= 0)[:, None]
         inner, outer = np.where(failed, middle, inner), np.where(failed, outer, middle)
     return inner, outer
 

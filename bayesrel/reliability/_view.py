@@ -26,7 +26,7 @@ class View:
     #: With these, u = centre + factor @ z.
     centre: Array | None = None
     factor: Array | None = None
-    #: The coordinates of the posteriors in each row; z then holds only the others.
+    #: The coordinates of the posteriors in each row, or one set for all rows; z then holds only the others.
     held: Array | None = None
 
     @property
@@ -46,7 +46,9 @@ class View:
 
     def to_u(self, z: Array, rows: Array | None = None) -> Array:
         if self.held is not None:
-            free, rows = self.space.layout.free, np.zeros(len(z), dtype=int) if rows is None else rows
+            free = self.space.layout.free
+            if rows is None or len(self.held) == 1:
+                rows = np.zeros(len(z), dtype=int)
             return np.concatenate(
                 [z[:, :free], self.held[rows], z[:, free : self.space.dim - self.held.shape[1]]], axis=1
             )

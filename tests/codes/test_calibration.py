@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from pytest import approx
 from scipy import optimize, stats
+from scipy.optimize import elementwise
 
 import bayesrel as br
 from bayesrel.codes import Case, calibrate, design_value_format
 from bayesrel.codes._calibration import PENALTIES
+from tests.reliability.checks import quietly
 
 SHARES, WEIGHTS = np.array([0.1, 0.4, 0.7, 0.9]), np.array([0.1, 0.4, 0.3, 0.2])
 START = {"gm": 1.2, "gG": 1.2, "gQ": 1.5}
@@ -81,19 +84,40 @@ def test_given_delta_for_the_height():
     assert found.scatter.betas == approx([3.05984, 2.82593, 3.0103, 2.98588, 3.05324, 2.92938], abs=1e-3)
 
 
-def test_tubular_joint():
-    covs, loads = np.array([0.2, 0.25, 0.25]), np.array([0.05, 0.15, 0.2, 0.25, 0.3])
-    strength = br.LogNormal(mean=1, cov=covs)
-    combinations = np.array(
-        [[1, 1.3, 0.5, 0.5, 0.5], [1, 1, 1.3, 0.5, 0.5], [1, 1, 0.5, 1.3, 0.5], [1, 1, 0.5, 0.5, 1.3]]
+def joint():
+    """The strengths and loads of example 12.1, and the design loads of its five load cases."""
+    covs = np.array([0.05, 0.15, 0.2, 0.25, 0.3])
+    factors = [[1, 1.3, 0.5, 0.5, 0.5], [1, 1, 1.3, 0.5, 0.5], [1, 1, 0.5, 1.3, 0.5], [1, 1, 0.5, 0.5, 1.3]]
+    design = np.array([*factors, [1.15, 0, 0, 0, 0]]) * (1 + covs * stats.norm.ppf([0.5, 0.98, 0.98, 0.98, 0.98]))
+    return br.LogNormal(mean=1, cov=[0.2, 0.25, 0.25]), br.Normal(mean=1, cov=covs), design
+
+
+def test_scatter_of_tubular_joints():
+    """Each random matrix of influences is one draw. Some have several design points."""
+    strength, load, design = joint()
+    matrices = np.random.default_rng(1).random((3, 4, 500, 5))
+    used = 1.2 * matrices @ design.T / strength.ppf(0.05)[:, None, None, None]
+    root = elementwise.find_root(
+        lambda t, p, m, n: p / t + (m / t) ** 2.1 + (n / t) ** 1.2 - 1, (0.1, 100), args=(*used,)
     )
-    effect = 0.5 * (combinations @ (1 + loads * stats.norm.ppf([0.5, 0.98, 0.98, 0.98, 0.98]))).max()
+    scaled = dict(zip("PMN", matrices / root.x.max(axis=-1, keepdims=True), strict=True))
+    post = br.Posterior(xr.Dataset({name: (("chain", "draw", "load"), x) for name, x in scaled.items()}))
+    margin = "1 - abs(sum(P * q)) / r[0] - (abs(sum(M * q)) / r[1])**2.1 - (abs(sum(N * q)) / r[2])**1.2"
+    problem = br.Problem({"r": strength, "q": load} | {name: post[name] for name in scaled}, margin)
+    beta = quietly(br.analyze_draws, problem, "form").beta.values
+    error = 0.3 * np.sqrt(1 / beta.size + 1 / 4000)  # the recomputed figures come from 4000 matrices
+    assert beta.mean() == approx(4.41849, abs=3 * error) and beta.std() == approx(0.297236, abs=3 * error / np.sqrt(2))
+
+
+def test_tubular_joint():
+    strength, load, design = joint()
+    effect = 0.5 * design.sum(axis=1).max()
 
     def rule(gamma):
         used = gamma * effect / strength.ppf(0.05)
         return optimize.brentq(lambda theta: np.sum((used / theta) ** [1, 2.1, 1.2]) - 1, 1, 100)
 
-    variables = {"r": strength, "q": br.Normal(mean=1, cov=loads), "theta": 1}
+    variables = {"r": strength, "q": load, "theta": 1}
     margin = "1 - E / r[0] - (E / r[1])**2.1 - (E / r[2])**1.2"
     problem = br.Problem(variables, margin, {"E": "abs(sum(q)) / 2 / theta"}, reference_period="1 year")
     with pytest.warns(br.ReliabilityWarning, match="far from flat"):  # the published figure is FORM's

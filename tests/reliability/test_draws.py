@@ -42,6 +42,50 @@ def test_form_on_draws_warns_where_it_misleads(post):
         br.analyze_draws(problem)
 
 
+def with_draws(values, limit_state, *names, **more):
+    post = quietly(br.Posterior, xr.Dataset({"t": (("chain", "draw"), values)}))
+    return br.Problem(dict.fromkeys(names, U) | more | {"t": post["t"]}, limit_state)
+
+
+@pytest.mark.parametrize("mean, std", [(3, 0.5), (5, 1), (7, 1.6)])
+def test_a_way_to_fail_that_leads_in_some_draws_only(mean, std):
+    """Its margin is the larger at the origin, so that no search from there meets it."""
+    t = np.random.default_rng(1).normal(mean, std, (4, 250))
+    problem = with_draws(t, "min(3.5 - a, 10 * (t - b))", "a", "b")
+    exact = stats.norm.isf(1 - stats.norm.cdf(3.5) * stats.norm.cdf(t))
+    assert quietly(br.analyze_draws, problem, "form").beta.values == approx(np.minimum(t, 3.5), abs=1e-3)
+    assert quietly(br.analyze_draws, problem, "auto", seed=1).beta.values == approx(exact, abs=0.1)
+
+
+def test_interval_where_the_leading_way_to_fail_changes():
+    post = br.fit([4.0], "normal", prior={"known_std": 0.6}, seed=1)
+    problem = br.Problem({"a": U, "b": U, "t": post["mu"]}, "min(3.5 - a, 10 * (t - b))")
+    t = stats.norm.ppf([0.05, 0.95], 4, 0.6)
+    exact = stats.norm.isf(1 - stats.norm.cdf(3.5) * stats.norm.cdf(t))
+    assert br.analyze(problem, seed=1).beta_interval(0.9) == approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["form", "auto"])
+def test_draws_of_a_limit_state_that_only_passes_or_fails(method):
+    t = np.random.default_rng(1).uniform(3.5, 4.5, (4, 25))
+    problem = with_draws(t, lambda a, b, t: np.where(a > t, -1.0, 1.0), "a", "b")
+    assert quietly(br.analyze_draws, problem, method, seed=1).beta.values == approx(t, abs=0.15)
+
+
+def test_draws_with_more_ways_to_fail_than_are_followed_are_rough():
+    t = np.random.default_rng(1).uniform(4.4, 4.6, (4, 5))
+    problem = with_draws(t, "t - max(abs(x))", x=br.Normal(mean=np.zeros(20), std=1))
+    table = quietly(br.analyze_draws, problem, "auto", seed=1)
+    assert not table.converged.any() and "only rough" in table.attrs["warnings"]
+
+
+def test_the_check_of_form_follows_many_failures_at_one_draw():
+    t = np.random.default_rng(1).uniform(5, 6, (4, 25))
+    problem = with_draws(t, "t**2 - sum(x**2)", x=br.Normal(mean=np.full(4, 0.1), std=1))
+    table = quietly(br.analyze_draws, problem, "form")
+    assert table.beta.values == approx(t - 0.2, abs=0.01) and "At a typical draw" in table.attrs["warnings"]
+
+
 def test_interval_is_the_noncentral_t(post):
     result = br.analyze(br.Problem({"R": post.predictive}, "R - 25"), seed=1)
     for level in (0.9, 0.5):
