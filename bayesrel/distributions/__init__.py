@@ -7,6 +7,7 @@ from bayesrel.distributions._families.extremes import GEV, Frechet, GeneralizedP
 from bayesrel.distributions._families.field import Field
 from bayesrel.distributions._families.gamma import Exponential, Gamma, StudentT
 from bayesrel.distributions._families.hermite import Hermite
+from bayesrel.distributions._families.listed import Tabulated
 from bayesrel.distributions._families.normal import LogNormal, Normal
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Normal",
     "Shifted",
     "StudentT",
+    "Tabulated",
     "Triangular",
     "Truncated",
     "Uniform",

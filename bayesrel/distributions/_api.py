@@ -7,12 +7,17 @@ from bayesrel.distributions._base.scipy import DistributionLike, as_distribution
 from bayesrel.distributions._base.source import Axis, Place, Source
 from bayesrel.distributions._base.special import by_tail, log1mexp, log1mexpexp, loglog_ndtr, patched, score
 from bayesrel.distributions._families.derived import Exponentiated, _Derived, _Extreme, largest_score
+from bayesrel.distributions._families.listed import Discrete
+from bayesrel.distributions._families.named import Binomial, ChiSquared, Poisson, Rayleigh
 from bayesrel.distributions._nataf import copula_factor
 
 __all__ = [
     "KERNELS",
     "POSITIVE",
     "Axis",
+    "Binomial",
+    "ChiSquared",
+    "Discrete",
     "DistributionLike",
     "Domain",
     "Exponentiated",
@@ -21,6 +26,8 @@ __all__ = [
     "Parameter",
     "Parameters",
     "Place",
+    "Poisson",
+    "Rayleigh",
     "Source",
     "Value",
     "_Derived",

@@ -9,6 +9,7 @@ from bayesrel.reliability._draws.bare import effective_draws
 from bayesrel.reliability._draws.by_draw import paired_draws
 from bayesrel.reliability._emulation.spread import emulation_error, too_far
 from bayesrel.reliability._results.archive import pack
+from bayesrel.reliability._results.beyond import tabulated
 from bayesrel.reliability._results.html import beta_text, blocks_html, drivers, pf_text
 from bayesrel.reliability._results.result import load
 from bayesrel.reliability._review.rules import RULES, review
@@ -57,6 +58,7 @@ __all__ = [
     "sample_until",
     "scatter",
     "solve",
+    "tabulated",
     "too_far",
     "update",
     "widening",

@@ -82,6 +82,8 @@ def _parts(node: ast.expr) -> tuple[str, int]:
             return _fenced(_set(inner), "||"), _ATOM
         case ast.Call(func=ast.Name(id=name)):
             return _name(name) + _fenced(_tag("mo", ",").join(map(_set, node.args))), _ATOM
+        case ast.List():
+            return _fenced(_tag("mo", ",").join(map(_set, node.elts)), "[]"), _ATOM
         case ast.Compare():
             pairs = zip(node.ops, node.comparators, strict=True)
             return _set(node.left) + "".join(_tag("mo", _SIGNS[type(op)]) + _set(other) for op, other in pairs), 0

@@ -17,7 +17,7 @@ from bayesrel.study._sections.fitted import Fitted
 from bayesrel.study._sections.meaning import Meaning, Stating, Valued
 from bayesrel.study._sections.models import FromModel, Model
 from bayesrel.study._sections.processes import PROCESSES
-from bayesrel.study._sections.stated import FAMILIES, Changes, Tabulated, stated
+from bayesrel.study._sections.stated import FAMILIES, Changes, FromJcss, stated
 
 
 class _ForToml(GenerateJsonSchema):
@@ -44,7 +44,7 @@ def schema() -> Json:
         return found[0] | {"properties": {name: key for one in found for name, key in one["properties"].items()}}
 
     variables: list[Json] = [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]
-    variables += [table(Fitted, Changes), table(FromModel, Changes), table(Tabulated, Changes)]
+    variables += [table(Fitted, Changes), table(FromModel, Changes), table(FromJcss, Changes)]
     variables += [table(kind, Changes) for kind in PROCESSES.values()]
     for family in FAMILIES:
         variables.append(entry := table(stated(family), Changes))

@@ -25,6 +25,7 @@ from bayesrel._core import (
 )
 from bayesrel.assessment._time.lives import REPLICATES, Batch, Lives, Window
 from bayesrel.assessment._time.one_load import NotIntegrable, OneLoadLives
+from bayesrel.assessment._time.tables import beyond_tables
 from bayesrel.problem import Problem, Survived
 from bayesrel.problem._api import (
     MAX_YEARS,
@@ -154,6 +155,7 @@ def trace(
 
     sources = space.layout.sources
     doubts = [*state.doubts, *space.doubts, *lasting_maxima(problem, problem._system)]
+    doubts += beyond_tables(problem, start, horizon, unit)
     if state.degenerate:
         doubts.append(
             Doubt(

@@ -55,6 +55,8 @@ class Distribution:
     _forms: ClassVar[tuple[tuple[str, ...], ...]]
     #: Parameters that are not listed are REAL.
     _domains: ClassVar[Mapping[str, Domain]] = {}
+    #: Keywords that take a word, with the words allowed. Each is kept as an attribute.
+    _options: ClassVar[Mapping[str, str]] = {}
 
     #: The predictive distribution in closed form, where a fit knows it.
     _exact: Distribution | None = None
@@ -62,6 +64,8 @@ class Distribution:
     _one_group: Distribution | None = None
     #: True where the lowest value stands for all below it, of which nothing is known.
     _censored = False
+    #: True where it is known to describe a year's largest value.
+    _yearly = False
     #: The years after which it takes a new value; 0 if it keeps one for life.
     _pace: int = 0
     #: For a field: the matrix that makes its elements' normal scores from independent ones.
@@ -124,6 +128,10 @@ class Distribution:
         """Warnings about this variable at the design point, where `resolve` evaluates a symbolic parameter."""
         inner = (value for value in self._given.values() if isinstance(value, Distribution))
         return tuple(remark for dist in inner for remark in dist._remarks(resolve))
+
+    def _stated_range(self) -> tuple[Array, Array]:
+        """The values between which a table states it. Beyond them a rule stands in."""
+        return np.array(-np.inf), np.array(np.inf)
 
     @property
     def _has_atoms(self) -> bool:

@@ -32,6 +32,9 @@ class _Derived(Distribution):
     def _dist(self) -> Distribution:
         return self._given["dist"]
 
+    def _stated_range(self) -> tuple[Array, Array]:
+        return self._dist._stated_range()
+
     def _specimen(self) -> Distribution:
         one = self._dist._specimen()
         return one if self._repeats else self if one is self._dist else self._replace(dist=one)
@@ -107,6 +110,10 @@ class Shifted(_Derived):
 
     def __init__(self, dist: DistributionLike, shift: Value | None = None, **options: Any) -> None:
         super().__init__(dist, shift=shift, **options)
+
+    def _stated_range(self) -> tuple[Array, Array]:
+        low, high = self._dist._stated_range()
+        return low + self._p["shift"], high + self._p["shift"]
 
     def _from_normal(self, u: Array) -> Array:
         return self._dist._from_normal(u) + self._p["shift"]

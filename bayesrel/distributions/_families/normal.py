@@ -53,18 +53,26 @@ class Normal(Distribution):
 class LogNormal(Distribution):
     """The lognormal distribution, from `mean` with `std` or `cov`, or from `mu` and `sigma` of ln x.
 
+    `median` may stand for `mean` or for `mu`.
+
     Examples
     --------
     >>> print(f"{LogNormal(mean=30, cov=0.15).ppf(0.5):.3f}")
     29.668
     """
 
-    _forms = Normal._forms
-    _domains: ClassVar[Mapping[str, Domain]] = {**Normal._domains, "mean": POSITIVE}
+    _forms = (*Normal._forms, ("median", "cov"), ("median", "std"), ("median", "sigma"))
+    _domains: ClassVar[Mapping[str, Domain]] = {**Normal._domains, "mean": POSITIVE, "median": POSITIVE}
 
     def _native(self, **given: Array) -> Parameters:
         if "mu" in given:
             return given
+        if "median" in given:
+            median = given["median"]
+            # The ratio of std to the median is cov sqrt(1 + cov^2).
+            ratio = (given.get("std", 0) / median) ** 2
+            square = given["cov"] ** 2 if "cov" in given else 2 * ratio / (1 + np.sqrt(1 + 4 * ratio))
+            return {"mu": np.log(median), "sigma": given.get("sigma", np.sqrt(np.log1p(square)))}
         mean = given["mean"]
         variance = np.log1p((self._std(mean, given.get("std"), given.get("cov")) / mean) ** 2)
         return {"mu": np.log(mean) - variance / 2, "sigma": np.sqrt(variance)}

@@ -68,7 +68,7 @@ def stored_distribution(dist: Distribution) -> Json:
             f"{dist!r} cannot be stored. Give the hypothesis as a distribution of bayesrel or scipy.stats."
         )
     given = {key: stored_distribution(x) if isinstance(x, Distribution) else x for key, x in dist._given.items()}
-    return {"family": name, "given": given}
+    return {"family": name, "given": given | {option: getattr(dist, option) for option in dist._options}}
 
 
 def distribution_from(stored: Json) -> Distribution:

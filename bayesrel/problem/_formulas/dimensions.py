@@ -124,6 +124,8 @@ class Checked:
                 self._agree([node.left, node.right])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=inner) | ast.Subscript(value=inner):
                 return self._visit(inner)
+            case ast.List():
+                return self._agree(node.elts)
             case ast.Compare():
                 self._agree([node.left, *node.comparators], compared=True)
             case ast.IfExp():
@@ -141,6 +143,8 @@ class Checked:
         """The value of a part that holds no name."""
         if isinstance(node, ast.Constant):
             return float(node.value)  # type: ignore[arg-type]
+        if any(isinstance(inner, ast.List) for inner in ast.walk(node)):
+            return None
         part = Expression(self._text(node))
         if part._required or any(name in self._terms for name in part._optional):
             return None

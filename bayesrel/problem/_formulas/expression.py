@@ -98,6 +98,8 @@ class Expression:
                 else:
                     start = len(stack) - step[1]
                     stack[start:] = [step[0](*stack[start:])]
+        except InputError as error:
+            self.refuse(f"cannot be computed: {error}", "Correct its table.")
         except (ValueError, IndexError) as error:
             self.refuse(f"cannot be computed ({error})", "Check the lengths of its vector variables.")
         return stack[0]
@@ -147,17 +149,34 @@ class Expression:
         # A long sum is a deep tree, so this walks it without recursion.
         source = self._source
         steps: list[_Step] = []
-        pending = [root]
+        pending, tables = [root], set[ast.AST]()
         while pending:
             node = pending.pop()
             if isinstance(node, ast.Name):
                 # Python folds look-alike letters in node.id; the user's own spelling is the key.
                 steps.append(source[node.col_offset : node.end_col_offset].decode())
+            elif isinstance(node, ast.List) and node in tables and len(node.elts) > 1:
+                steps.append((operations.listing, len(node.elts)))
+                pending += node.elts
             else:
                 function, operands = self._operation(node)
+                if function is operations.FUNCTIONS["interp"][0]:  # elsewhere, square brackets are more likely a slip
+                    tables.update(part for column in operands[1:] for part in ast.walk(column))
+                    self._check_table(*operands[1:])
                 steps.append((function, len(operands)))
                 pending += operands
         return steps[::-1]
+
+    def _check_table(self, *columns: ast.expr) -> None:
+        """One that is written out in numbers need not wait for its first use."""
+        try:
+            xs, ys = (np.array(ast.literal_eval(column), dtype=float)[..., None] for column in columns)
+        except (TypeError, ValueError, OverflowError):
+            return
+        try:
+            operations.interp(np.zeros(1), xs, ys)
+        except InputError as error:
+            self.refuse(f"cannot be computed: {error}", "Correct its table.")
 
     def _operation(self, node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
         match node:

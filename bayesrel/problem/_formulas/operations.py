@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel._core import Array
+from bayesrel._core import Array, InputError
 from bayesrel.problem._formulas import deterioration as laws
 
 
@@ -61,6 +61,38 @@ def negation(condition: Any) -> Truth:
 def where(condition: Any, a: Any, b: Any) -> Array:
     slack = as_truth(condition).slack
     return np.where(slack >= 0, as_number(a), np.where(slack < 0, as_number(b), np.nan))
+
+
+def listing(*items: Any) -> Array:
+    """A vector from its elements."""
+    return np.stack(np.broadcast_arrays(*(np.atleast_1d(as_number(item)) for item in items)))
+
+
+def table_order(xs: Array) -> int:
+    """1 for fixed positions that rise, and -1 for those that fall."""
+    steps = np.diff(xs)
+    way = 1 if np.sum(np.sign(steps)) >= 0 else -1
+    for i in np.flatnonzero(~(way * steps > 0))[:1]:
+        raise InputError(f"the positions of interp are not monotone: row {i + 2} has {xs[i + 1]:g} after {xs[i]:g}")
+    return way
+
+
+def interp(x: Array, xs: Array, ys: Array) -> Array:
+    """Straight lines between the rows. Beyond the table its end values hold."""
+    rows = [len(column) if np.ndim(column) == 2 else 1 for column in (xs, ys)]
+    if rows[0] != rows[1] or rows[0] < 2:
+        raise InputError(f"interp has {rows[0]} positions and {rows[1]} values, and needs as many of each, from 2 up")
+    if np.all(xs == xs[:, :1]):
+        way = table_order(xs[:, 0])
+        xs, ys = xs[::way, :1], ys[::way]
+        if ys.shape[1] == 1:
+            return np.interp(x, xs[:, 0], ys[:, 0])
+    elif np.mean(xs[-1] < xs[0]) > 0.5:
+        xs, ys = xs[::-1], ys[::-1]
+    found = ys[0]
+    for i in range(len(xs) - 1):
+        found = found + (ys[i + 1] - ys[i]) * np.clip((x - xs[i]) / (xs[i + 1] - xs[i]), 0, 1)
+    return np.where(np.all(np.diff(xs, axis=0) > 0, axis=0), found, np.nan)
 
 
 COMPARISONS: dict[type, Callable[[Any, Any], Truth]] = {
@@ -132,6 +164,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int | None]] = {
     **{name: (_numeric(_extreme(np.maximum)), 1, None) for name in ("max", "maximum")},
     "round": (_numeric(lambda x, digits=0.0: np.rint(x * 10.0**digits) / 10.0**digits), 1, 2),
     "clip": (_numeric(np.clip), 3, 3),
+    "interp": (_numeric(interp), 3, 3),
     "where": (where, 3, 3),
     "corrosion": (_numeric(laws.corrosion), 3, 4),
     "chloride_content": (_numeric(laws.chloride_content), 4, 7),

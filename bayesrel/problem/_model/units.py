@@ -15,7 +15,7 @@ from bayesrel.problem._formulas.expression import Expression, Formula
 from bayesrel.problem._model.renaming import Renamed, renaming
 
 #: The parameters that have their variable's unit, and those that have none.
-SIZED = ("mean", "loc", "mode", "lower", "upper", "shift", "std", "scale")
+SIZED = ("mean", "median", "loc", "mode", "lower", "upper", "shift", "std", "scale")
 _PURE = ("cov", "shape", "xi", "df", "n", "skewness", "kurtosis")
 
 

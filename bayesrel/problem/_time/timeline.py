@@ -31,7 +31,7 @@ def lasting_maxima(model: Model, system: System, years: float | None = None) -> 
         for name, variable in model._variables.items()
         if name in inputs
         and name not in model._paces
-        and any(isinstance(part, GEV | Frechet | Gumbel | Maximum) for part in _parts(variable))
+        and any(isinstance(part, GEV | Frechet | Gumbel | Maximum) or part._yearly for part in _parts(variable))
         and not (isinstance(variable, Maximum) and np.array_equal(variable._given["n"], years or np.nan))
     ]
     message = (

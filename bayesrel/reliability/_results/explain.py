@@ -12,6 +12,7 @@ from bayesrel._core import Array, Doubts, Json
 from bayesrel.problem._api import YEAR, OutOfCalls, Space
 from bayesrel.reliability._base.estimate import DesignPoint, Estimate, Sample
 from bayesrel.reliability._base.view import View, log_normal
+from bayesrel.reliability._results.beyond import beyond_tables
 from bayesrel.reliability._search.regions import to_edge
 
 _MOST = 20_000
@@ -62,7 +63,10 @@ def explain(space: Space, estimate: Estimate, rng: np.random.Generator) -> tuple
         for name in space.layout.variables
         for doubt in space.problem.variables[name]._remarks(lambda leaf, name=name: values.resolve(name, leaf))
     )
-    return fields | {"design_point": values.point()}, tuple(remarks)
+    return fields | {"design_point": values.point()}, (
+        *remarks,
+        *beyond_tables(space, point, estimate.failures, importance),
+    )
 
 
 def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:

@@ -19,7 +19,7 @@ from bayesrel.reliability._sampling.update import update
 from bayesrel.reliability._search.importance import Sobol, draw
 
 _REPLICATES, _POINTS = 16, 1024
-_LOCATIONS = ("mean", "mu", "loc", "lower", "upper", "mode", "shift", "by")
+_LOCATIONS = ("mean", "median", "mu", "loc", "lower", "upper", "mode", "shift", "by")
 
 
 class _Knob(NamedTuple):

@@ -64,7 +64,7 @@ class Subject:
 
     def is_extreme(self, name: str) -> bool:
         parts = self.distributions[name]._nested()
-        return name in self.extremes or any(isinstance(part, Gumbel | GEV | Frechet) for part in parts)
+        return name in self.extremes or any(isinstance(part, Gumbel | GEV | Frechet) or part._yearly for part in parts)
 
     def stated_cov(self, name: str) -> float | None:
         """Of a variable whose mean and spread the user has typed."""
@@ -72,7 +72,7 @@ class Subject:
         if name in self.tests or name in self.unknown or any(part._choice for part in parts):
             return None
         numbers = {key: float(x) for key, x in parts[-1]._given.items() if isinstance(x, np.ndarray) and not x.ndim}
-        mean, std = abs(numbers.get("mean", 0)), numbers.get("std")
+        mean, std = abs(numbers.get("mean", numbers.get("median", 0))), numbers.get("std")
         return numbers.get("cov") or (std / mean if std and mean else None)
 
     def unit(self, name: str) -> Unit | None:

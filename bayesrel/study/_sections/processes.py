@@ -13,8 +13,8 @@ from bayesrel.study._sections.stated import (
     FAMILIES,
     Catalogued,
     Changes,
+    FromJcss,
     Stated,
-    Tabulated,
     family_of,
     stated,
     with_changes,
@@ -34,7 +34,7 @@ def distribution(field: str, given: Toml, *beside: str) -> Distribution:
 
 def read_stated(given: Toml, other_keys: Iterable[str] = ()) -> tuple[Stated, Changes]:
     """A distribution or a sum of loads. `other_keys` are those that could have been meant instead."""
-    named: dict[str, type[Stated]] = {"jcss": Tabulated, "catalogue": Catalogued}
+    named: dict[str, type[Stated]] = {"jcss": FromJcss, "catalogue": Catalogued}
     for mark, kind in (PROCESSES | named).items():
         if mark in given:
             return with_changes(kind, given)

@@ -14,6 +14,7 @@ from bayesrel._core import Array, InputError, integer, suggest
 from bayesrel.assessment import WeakestLink
 from bayesrel.codes._api import build
 from bayesrel.distributions import Clipped, Distribution, Field, Maximum, Shifted, Truncated
+from bayesrel.distributions._api import Binomial, ChiSquared, Discrete, Poisson, Rayleigh
 from bayesrel.inference import jcss_model_uncertainty
 from bayesrel.loads import Pulses, Renewed
 from bayesrel.study._format.keys import Keys, Toml, check_known, key
@@ -31,7 +32,9 @@ FAMILIES: dict[str, type[Distribution]] = {
     if inspect.isclass(family := getattr(distributions, name))
     and issubclass(family, Distribution)
     and not any(parameter.startswith("dist") for form in getattr(family, "_forms", [["dist"]]) for parameter in form)
-}
+} | {family.__name__.lower(): family for family in (Rayleigh, ChiSquared, Discrete, Poisson, Binomial)}
+_ALIASES = {"chisquare": "chisquared", "chi2": "chisquared"}
+_COLUMNS = ("values", "return_periods", "exceedance", "probabilities")
 
 
 class Limits(Keys):
@@ -118,7 +121,7 @@ class Stated(Keys):
         return FAMILIES[family_of(self.distribution)](**self.model_dump(exclude={"distribution"}, exclude_none=True))
 
 
-class Tabulated(Stated):
+class FromJcss(Stated):
     """A model uncertainty from the table of the JCSS Probabilistic Model Code."""
 
     distribution: Literal["lognormal"] = key('"lognormal", or nothing', "lognormal")
@@ -142,11 +145,14 @@ class Catalogued(Stated):
 def stated(family: str) -> type[Stated]:
     names = dict.fromkeys(name for form in FAMILIES[family]._forms for name in form)
     fields: dict[str, Any] = {name: (Value | None, key(_VALUE, None)) for name in names}
+    fields |= {name: (list[float] | None, key("a list of numbers", None)) for name in names if name in _COLUMNS}
+    fields |= {name: (str | None, key(words, None)) for name, words in FAMILIES[family]._options.items()}
     return create_model(family, __base__=Stated, **fields)
 
 
 def family_of(name: object) -> str:
-    if (family := fold(name).replace("-", "")) not in FAMILIES:
+    family = fold(name).replace("-", "")
+    if (family := _ALIASES.get(family, family)) not in FAMILIES:
         hint = " For maxima write maximum_of = n; see also shift, truncate and clip."
         raise InputError(
             f"distribution = {name!r} is unknown. {suggest(name, FAMILIES)}"
