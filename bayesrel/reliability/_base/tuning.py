@@ -83,6 +83,10 @@ POOR_VARIANCE = 3.0
 # The estimate
 #: Independent Sobol' sequences: enough for an error that is good to a fifth, and few enough to keep each long.
 REPLICATES = 16
+#: Up to this many coordinates, they are blocks of one sequence. Beyond, one sequence can be blind to a simple pattern.
+ONE_SEQUENCE = 6
+#: The error of one sequence is never taken as less than this share of its blocks'; a step in a plane gives 0.5.
+MOST_GAIN = 0.6
 #: An error estimate from fewer effective points is itself too uncertain.
 MIN_EFFECTIVE = 100
 #: A round aims this much beyond the points that the error so far asks for, to save a further round.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.reliability._draws.scouts import SCOUTS, foretold
 from bayesrel._core import Array
 from bayesrel.problem._api import UNDEFINED
 from bayesrel.reliability._base.view import View
@@ -45,8 +46,8 @@ def design_points(view: View, rng: np.random.Generator, anchors: Array | None = 
     """
     assert view.held is not None
     n = len(view.held)
-    points = [_from(view, np.zeros((n, view.dim)))]
-    safe = _margin(view, np.zeros((n, view.dim)), np.arange(n)) > 0
+    at_origin = _margin(view, np.zeros((n, view.dim)), np.arange(n))
+    points, safe = [_from_origin(view, at_origin)], at_origin > 0
     if anchors is not None and (len(anchors) > 1 or not points[0].converged.all()):
         anchors = anchors[np.argsort(np.linalg.norm(anchors, axis=1))][: _MOST_POINTS - 1]
         points += [_from(view, _entries(view, anchor, safe)) for anchor in anchors]
@@ -98,6 +99,28 @@ def _from(view: View, start: Array) -> Found:
     found, length = by_form(view, start), np.linalg.norm(start, axis=1)
     alpha = np.where(found.converged[:, None], found.alpha, start / np.maximum(length, 1e-300)[:, None])
     return Found(np.where(found.converged, found.beta, length), alpha, found.converged)
+
+
+def _from_origin(view: View, at_origin: Array) -> Found:
+    """The searches from the origin, cut short where those of a few rows foretell their end."""
+    held, start = view.held, np.zeros((len(at_origin), view.dim))
+    assert held is not None
+    if len(start) >= 8 * SCOUTS:
+        start = foretold(_first_steps(view, at_origin), lambda rows: by_form(replace(view, held=held[rows])))
+    found = _from(view, start)
+    if len(rows := np.flatnonzero(~found.converged & start.any(axis=1))):
+        again = _from(replace(view, held=held[rows]), 0 * start[rows])
+        found.beta[rows], found.alpha[rows], found.converged[rows] = again.beta, again.alpha, again.converged
+    return found
+
+
+def _first_steps(view: View, at_origin: Array) -> Array:
+    """The design point of each row's tangent plane at the origin."""
+    n, step = len(at_origin), 0.01
+    ahead = _margin(view, np.tile(step * np.eye(view.dim), (n, 1)), np.repeat(np.arange(n), view.dim))
+    with np.errstate(all="ignore"):
+        slopes = (ahead.reshape(n, -1) / at_origin[:, None] - 1) / step
+        return -slopes / np.sum(slopes**2, axis=1, keepdims=True)
 
 
 def _margin(view: View, z: Array, rows: Array) -> Array:

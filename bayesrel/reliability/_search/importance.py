@@ -114,25 +114,36 @@ def _merge(mixture: Mixture) -> Mixture:
 def estimate(
     view: View, mixture: Mixture, rng: np.random.Generator, target_cov: float, limit: float, least: int = 0
 ) -> Integral:
-    """Sample until the CoV between the replicates meets its target, or `limit` points are spent."""
+    """Sample until the CoV between the replicates meets its target, or `limit` points are spent.
+
+    In few dimensions the replicates are consecutive blocks of one sequence. Each is an estimate of its own, and
+    together they fill each other's gaps, so their mean is closer than their scatter says, by `_gain`.
+    """
     limit = min(limit, view.remaining)
     replicates = int(max(min(tuning.REPLICATES, limit), 1))
-    sobol = Sobol(view.dim + 1, rng, replicates)
+    sequences = 1 if view.dim <= tuning.ONE_SEQUENCE else replicates
+    sobol, blocks = Sobol(view.dim + 1, rng, sequences), replicates // sequences
     # The evidence's integrand is smooth, so where its points cost runs, a small start is tried first.
     most = 7 if view.region == "evidence" and view.space.costly else 10
-    sums, samples = np.full(replicates, -np.inf), list[Sample]()
+    #: For each point in the region, its sequence and its place in that; and the length of the sequences so far.
+    samples, places, length = list[Sample](), list[Array](), 0
 
     def add(n: int) -> None:
-        index, hit = draw(view, mixture, sobol(n))
-        np.logaddexp.at(sums, index // n, hit.log_weight)
+        nonlocal length
+        index, hit = draw(view, mixture, sobol(n * blocks))
+        places.append(np.stack([index // (n * blocks), length + index % (n * blocks)]))
         samples.append(hit)
+        length += n * blocks
 
     def integral(done: int) -> Integral:
         samples[:] = [sample := Sample.join(samples)]
+        (sequence, place), sums = np.hstack(places), np.full(replicates, -np.inf)
+        np.logaddexp.at(sums, sequence + place // done, sample.log_weight)
         points, cov = done * replicates, np.inf
         if len(sample.z):
             # Replicates of a step function can agree by chance; one point's weight is the finest that they resolve.
-            cov = max(replicate_cov(special.softmax(sums)), 1 / sample.effective_size)
+            gain = _gain(place / points, sample.weights) if blocks > 1 and done % 64 == 0 else 1.0
+            cov = max(gain * replicate_cov(special.softmax(sums)), 1 / sample.effective_size)
             # They also scatter too little by chance, and Sobol' points seldom beat random ones in many dimensions.
             as_random = np.sqrt(max(1 / sample.effective_size - 1 / points, 0))
             cov = max(cov, float(as_random * np.clip(view.dim / 12 - 0.1, 0, 0.9)))
@@ -151,6 +162,16 @@ def estimate(
         sobol=True,
     )
     return integral(done)
+
+
+def _gain(positions: Array, weights: Array) -> float:
+    """The error of a Sobol' sequence over that of its 16 blocks if they were independent.
+
+    It is read off finer blocks, 64 against 1024. That is cautious, as Sobol' points gain more the more there are.
+    """
+    fine = np.bincount((1024 * positions).astype(int), weights, 1024)
+    coarse = fine.reshape(64, 16).sum(axis=1)
+    return float(np.clip(coarse.std(ddof=1) / max(4 * fine.std(ddof=1), 1e-300), tuning.MOST_GAIN, 1))
 
 
 def plain(dim: int) -> Mixture:

@@ -80,7 +80,7 @@ class Component:
 
     def transform(self, uniform: Array) -> Array:
         """Points from dim + 1 uniform numbers each. The first, the most even in a Sobol' set, go to the axes."""
-        slot = min(len(self.along), 3)
+        slot = min(len(self.along), 3) if self._df < np.inf else len(self.mean)
         x = special.ndtri(np.delete(uniform, slot, axis=1))
         x[:, : len(self.along)] *= self.along
         x[:, len(self.along) :] *= self.across

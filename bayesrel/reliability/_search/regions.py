@@ -212,6 +212,12 @@ def to_edge(view: View, inner: Array, outer: Array, width: float, rows: Array | 
     """Narrow each segment from a point in the region to one outside it down to `width`."""
     length = np.linalg.norm(inner - outer, axis=1).max(initial=width)
     steps = int(np.ceil(np.log2(length / width)))
+    if view.held is not None and view.space.is_free and len(inner) == 1 and 0 < steps <= 10:
+        # Beside thousands of draws these points cost nothing, while each call does.
+        line = outer + np.linspace(0, 1, 2**steps + 1)[:, None] * (inner - outer)
+        failed = view.margin(line[1:-1], None if rows is None else np.repeat(rows, len(line) - 2)) <= 0
+        first = int(np.argmax(np.append(failed, True)))
+        return line[[first + 1]], line[[first]]
     outer, inner = narrow(lambda z: (view.margin(z, rows) <= 0)[:, None], outer, inner, steps)
     return inner, outer
 
