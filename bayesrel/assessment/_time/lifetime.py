@@ -25,6 +25,7 @@ from bayesrel._core import (
 )
 from bayesrel.assessment._time.lives import REPLICATES, Batch, Lives, Window
 from bayesrel.assessment._time.one_load import NotIntegrable, OneLoadLives
+from bayesrel.assessment._time.screen import DRAWN
 from bayesrel.assessment._time.tables import beyond_tables
 from bayesrel.problem import Problem, Survived
 from bayesrel.problem._api import (
@@ -224,6 +225,8 @@ def _sample(lives: Lives, targets: list[float], floor: float) -> tuple[_Series, 
     mixture, found, minor, floor = lives.explore(floor, min(targets[1] / targets[0], 100))
 
     tally, sobol = _Tally(len(lives.years)), Sobol(lives.dim + 1, rng, REPLICATES)
+    screen = lives.screen(~minor) if targets[1] < np.inf else None
+    drawn = DRAWN if screen else 1
     most = min(max(space.remaining // REPLICATES, 16), 1024 if state.degenerate else np.inf)
 
     def estimates() -> tuple[_Series, _Series]:
@@ -231,12 +234,12 @@ def _sample(lives: Lives, targets: list[float], floor: float) -> tuple[_Series, 
         return tally.estimates(minor, floor, 0.0 if state.degenerate else state.cov)
 
     sample_until(
-        lambda n: tally.add(lives.draw(mixture, sobol(n)), n),
+        lambda n: tally.add(lives.draw(mixture, sobol(n * drawn), screen), n * drawn),
         # Sobol' points gain faster than random ones, so a round asks for less than the square.
         lambda _: max(series.excess(target) for series, target in zip(estimates(), targets, strict=True)) ** 0.7,
         first=2 ** int(np.clip(np.log2(0.1 / min(targets) ** 2), 7, 10)),
-        room=lambda done: most - done,
-        block=max(4_000_000 // (REPLICATES * max(lives.dim, len(lives.checks.year))), 1),
+        room=lambda done: min(most - done, max(space.remaining // REPLICATES, 16 - done)),
+        block=max(4_000_000 // (REPLICATES * max(lives.dim * drawn, len(lives.checks.year), 60 * (drawn - 1))), 1),
         sobol=True,
     )
     total, annual = estimates()

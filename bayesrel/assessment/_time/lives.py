@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._core import Array, InputError
+from bayesrel.assessment._time.screen import Screen
 from bayesrel.problem._api import Limit, OutOfCalls, Period, Reader, Space, Timeline, Values, grid
 from bayesrel.reliability._api import Component, Mixture, Sobol, Update, fit_points, log_normal, proposal
 
@@ -65,14 +66,29 @@ class Lives:
         self.checks, self.dim = self.window.timeline.checks(self.years), self.state.view.dim
         #: The weight of the points whose margin is NaN in each year, and one such point.
         self._undefined, self._example = np.zeros(len(self.years)), (np.zeros(0), 0)
+        self._last: Batch | None = None
 
-    def draw(self, mixture: Mixture, uniform: Array) -> Batch:
-        space, timeline, checks = self.space, self.window.timeline, self.checks
+    def screen(self, wanted: Array) -> Screen | None:
+        """A way to choose among lives, from the last that were explored, if each ends in one year for certain."""
+        if self.window.timeline.width or self._last is None:
+            return None
+        return Screen.fit(self._last.z, self._last.first, self._last.weight, wanted)
+
+    def draw(self, mixture: Mixture, uniform: Array, screen: Screen | None = None) -> Batch:
         z = mixture.transform(uniform)
+        if screen is None:
+            return self._follow(mixture, z)
+        chosen, chance = screen.choose(z, REPLICATES, self.rng)
+        batch = self._follow(mixture, z[chosen], chance)
+        return batch._replace(drawn=chosen[batch.drawn])
+
+    def _follow(self, mixture: Mixture, z: Array, chance: Array | None = None) -> Batch:
+        space, timeline, checks = self.space, self.window.timeline, self.checks
         weights = self.state.view.weigh(z)
         index = np.flatnonzero(weights.log_weight > -np.inf)
         z, full = z[index], weights.full[index]
         weight = np.exp(weights.log_weight[index] + log_normal(z) - mixture.logpdf(z) - self.state.log_total)
+        weight = weight if chance is None else weight / chance[index]
         space.calls += len(z)
         fails = broken = np.zeros((len(self.years), len(z)), dtype=bool)
         if len(z):
@@ -156,7 +172,7 @@ class Lives:
                 break
             if minor.all() or self.space.remaining < 4 * size:
                 break
-            batch = self.draw(mixture, Sobol(self.dim + 1, self.rng)(size))
+            batch = self._last = self.draw(mixture, Sobol(self.dim + 1, self.rng)(size))
             chance, hits = batch.fails @ batch.weight / size, effective(batch.fails, batch.weight)
             chance_seen = float(chance.max())
             news = (hits >= _FOUND) & ~found

@@ -38,9 +38,8 @@ class OneLoadLives(Lives):
         self._plane, self._log_stretch = linalg.null_space(along[None]), np.log(np.linalg.norm(along))
         self.dim = view.dim - 1
 
-    def draw(self, mixture: Mixture, uniform: Array) -> Batch:
+    def _follow(self, mixture: Mixture, z: Array, chance: Array | None = None) -> Batch:
         space, checks, view = self.space, self.checks, self.state.view
-        z = mixture.transform(uniform)
         whole = z @ self._plane.T
         weights = view.weigh(whole)
         index = np.flatnonzero(weights.log_weight > -np.inf)

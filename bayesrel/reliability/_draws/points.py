@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.reliability._draws.scouts import SCOUTS, foretold
 from bayesrel._core import Array
 from bayesrel.problem._api import UNDEFINED
 from bayesrel.reliability._base.view import View
+from bayesrel.reliability._draws.scouts import SCOUTS, foretold
 from bayesrel.reliability._first_order.design_point import Found, search
 from bayesrel.reliability._search.regions import to_edge
 

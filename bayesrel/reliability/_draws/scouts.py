@@ -36,7 +36,10 @@ def foretold(first: Array, solve: Callable[[Array], Found]) -> Array:
         return start
     curved, terms = x[:, :_CURVED], [np.ones((len(x), 1)), x]
     i, j = np.triu_indices(curved.shape[1])
-    terms += [pairs := curved[:, i] * curved[:, j], *(pairs[:, j <= k] * curved[:, [k]] for k in range(curved.shape[1]))]
+    terms += [
+        pairs := curved[:, i] * curved[:, j],
+        *(pairs[:, j <= k] * curved[:, [k]] for k in range(curved.shape[1])),
+    ]
     design = np.hstack(terms)
     ends = design @ np.linalg.lstsq(design[scouts], found.u, rcond=1e-9)[0]
     if np.linalg.norm(ends[scouts] - found.u, axis=1).max() < _NEAR:

@@ -327,3 +327,14 @@ def test_nan_counts_only_before_failure():
 def test_bad_input(make, message):
     with pytest.raises(br.InputError, match=message):
         make()
+
+
+def test_lives_that_end_in_one_year_are_chosen_by_year_without_bias():
+    # The guess of the year is smooth, and the margin has a step that it cannot follow.
+    life = "exp(6 - 0.8 * u + 0.1 * v**2) - time - where(time > 30.5, 5, 0)"
+    unit = br.Normal(mean=0, std=1)
+    curve = lifetime(br.Problem({"u": unit, "v": unit, "time": 0}, life), 60, seed=1)
+    age = years(60) + 5 * (years(60) > 30.5)
+    total = special.ndtr((np.log(age) - 6 - 0.1 * LINE**2) / 0.8) @ DENSITY / DENSITY.sum()
+    holds(curve, (total, np.diff(total, prepend=0) / (1 - np.append(0, total[:-1]))))
+    assert curve.points < 70_000

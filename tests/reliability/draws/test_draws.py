@@ -139,3 +139,12 @@ def test_bare_draws_serve_where_they_reach(bare, method):
 def test_bare_draws_do_not_reach_the_tail(bare, method, k):
     result = quietly(br.analyze, br.Problem({"R": bare[0], "a": 50 - 5 * k * np.sqrt(9 / 8)}, "R - a"), method, seed=1)
     assert not result.converged and any("tail cannot be trusted" in text for text in result.warnings)
+
+
+def test_form_finds_the_other_way_to_fail_of_a_few_draws():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(3, 0.2, 2000), np.full(2000, 30.0)
+    b[[7, 811, 1500]] = 2.0, 2.1, 2.2
+    post = br.Posterior(xr.Dataset({"a": (("chain", "draw"), a[None]), "b": (("chain", "draw"), b[None])}))
+    problem = br.Problem({"a": post["a"], "b": post["b"], "u": U, "v": U}, "min(exp(a) - exp(u), 8 * (b - v))")
+    assert quietly(br.analyze_draws, problem).beta.values[0] == approx(np.minimum(a, b), abs=1e-4)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import bayesrel as br
 from benchmarks.problems import HARD, STANDARD
@@ -140,3 +140,9 @@ def test_repeated_loads_on_one_resistance(m, beta):
 def test_bad_options(arguments, message):
     with pytest.raises(br.InputError, match=message):
         br.analyze(br.Problem({"u": U}, "3 - u"), **arguments)
+
+
+def test_blocks_of_one_sequence_state_an_error_that_is_neither_too_small_nor_idle():
+    problem, exact = standard("3 - a * b", "a", "b"), integrate.quad(special.k0, 3, np.inf)[0] / np.pi
+    results = [br.analyze(problem, seed=seed) for seed in range(24)]
+    assert 0.4 < np.sqrt(np.mean([((r.pf / exact - 1) / r.cov) ** 2 for r in results])) < 1.4
