@@ -110,9 +110,9 @@ class Outcome:
 
     @property
     def runs(self) -> dict[str, int]:
-        """How often the stages ran each function."""
-        names = dict.fromkeys(name for stage in self.stages for name in stage.result.runs)
-        return {name: sum(stage.result.runs.get(name, 0) for stage in self.stages) for name in names}
+        """How often the stages and the variants ran each function."""
+        counts = [stage.result.runs for stage in (*self.stages, *(variant.stage for variant in self.variants))]
+        return {name: sum(own.get(name, 0) for own in counts) for own in counts for name in own}
 
     @property
     def converged(self) -> bool:

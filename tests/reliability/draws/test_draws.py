@@ -145,6 +145,8 @@ def test_form_finds_the_other_way_to_fail_of_a_few_draws():
     rng = np.random.default_rng(0)
     a, b = rng.normal(3, 0.2, 2000), np.full(2000, 30.0)
     b[[7, 811, 1500]] = 2.0, 2.1, 2.2
-    post = br.Posterior(xr.Dataset({"a": (("chain", "draw"), a[None]), "b": (("chain", "draw"), b[None])}))
+    post = br.Posterior(
+        xr.Dataset({"a": (("chain", "draw"), a.reshape(4, -1)), "b": (("chain", "draw"), b.reshape(4, -1))})
+    )
     problem = br.Problem({"a": post["a"], "b": post["b"], "u": U, "v": U}, "min(exp(a) - exp(u), 8 * (b - v))")
-    assert quietly(br.analyze_draws, problem).beta.values[0] == approx(np.minimum(a, b), abs=1e-4)
+    assert quietly(br.analyze_draws, problem).beta.values.ravel() == approx(np.minimum(a, b), abs=1e-4)
