@@ -34,13 +34,11 @@ def foretold(first: Array, solve: Callable[[Array], Found]) -> Array:
     found = solve(rows[scouts])
     if not found.converged.all():
         return start
-    curved, terms = x[:, :_CURVED], [np.ones((len(x), 1)), x]
+    curved = x[:, :_CURVED]
     i, j = np.triu_indices(curved.shape[1])
-    terms += [
-        pairs := curved[:, i] * curved[:, j],
-        *(pairs[:, j <= k] * curved[:, [k]] for k in range(curved.shape[1])),
-    ]
-    design = np.hstack(terms)
+    pairs = curved[:, i] * curved[:, j]
+    triples = [pairs[:, j <= k] * curved[:, [k]] for k in range(curved.shape[1])]
+    design = np.hstack([np.ones((len(x), 1)), x, pairs, *triples])
     ends = design @ np.linalg.lstsq(design[scouts], found.u, rcond=1e-9)[0]
     if np.linalg.norm(ends[scouts] - found.u, axis=1).max() < _NEAR:
         start[rows[~unusual]] = ends[~unusual]
