@@ -40,7 +40,7 @@ if TYPE_CHECKING:
         parallel,
         series,
     )
-    from bayesrel.reliability import Result, analyze, analyze_draws
+    from bayesrel.reliability import Result, analyze, analyze_draws, sweep
     from bayesrel.reliability._api import load
     from bayesrel.tables import read_table
 
@@ -85,6 +85,7 @@ __all__ = [
     "parallel",
     "read_table",
     "series",
+    "sweep",
     "value_of_information",
 ]
 

@@ -12,6 +12,7 @@ for name in (
     "fields",
     "portfolio",
     "lifetime",
+    "sweeps",
     "limits",
     "posteriors",
     "calibration",

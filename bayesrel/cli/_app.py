@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bayesrel.cli import _catalogue, _fit, _portfolio, _start, _studies
+from bayesrel.cli import _catalogue, _fit, _portfolio, _start, _studies, _sweep
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -17,6 +17,7 @@ for command in (
     _start.new,
     _studies.check,
     _studies.run,
+    _sweep.sweep,
     _fit.fit,
     _catalogue.catalogue,
     _studies.rerun,

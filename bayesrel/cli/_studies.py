@@ -63,8 +63,7 @@ def run(
 ) -> None:
     """Find beta before and after each piece of evidence."""
     with working() as progress:
-        values = dict(map(_change, changes or [])) | ({} if seed is None else {"seed": seed})
-        done, blocks, failed = _run(_load(study, allow_code, values), out, as_json, progress)
+        done, blocks, failed = _run(changed_study(study, allow_code, changes, seed), out, as_json, progress)
         found = done.to_dict()
     status = NOT_CONVERGED if not done.converged else FINDINGS if strict and done.findings else 0
     finish(found, blocks, as_json, status, failed)
@@ -98,6 +97,11 @@ def rerun(
     finish(
         found, blocks, as_json, DIFFERENT if not verdict["agrees"] else 0 if done.converged else NOT_CONVERGED, failed
     )
+
+
+def changed_study(path: Path, allow_code: bool, changes: list[str] | None, seed: int | None) -> Study:
+    """The study as --set and --seed leave it."""
+    return _load(path, allow_code, dict(map(_change, changes or [])) | ({} if seed is None else {"seed": seed}))
 
 
 def _load(path: Path, allow_code: bool, changes: dict[str, object]) -> Study:

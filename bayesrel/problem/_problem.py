@@ -152,6 +152,7 @@ class Problem(Model):
         changed = Problem(**{field: changes.get(field, getattr(self, field)) for field in fields}, units=units)
         for setting in ("_momentary", "_picks_year", "_events", "_spelled"):
             setattr(changed, setting, changes.get(setting, getattr(self, setting)))
+        changed._pinned = dict(changes.get("_pinned", self._pinned))
         return changed.given(*(self._evidence if evidence is None else evidence))
 
     def _functions(self) -> dict[Expression, str]:

@@ -20,6 +20,7 @@ from bayesrel.reliability._sampling.update import Impossible, Update, update
 from bayesrel.reliability._search.importance import Sobol, draw, plain
 from bayesrel.reliability._search.mixture import Component, Mixture, fit_points
 from bayesrel.reliability._solvers import APPROXIMATIONS, SOLVERS, solve
+from bayesrel.reliability._sweep.sweep import sweep_quietly
 
 __all__ = [
     "APPROXIMATIONS",
@@ -58,6 +59,7 @@ __all__ = [
     "sample_until",
     "scatter",
     "solve",
+    "sweep_quietly",
     "tabulated",
     "too_far",
     "update",

@@ -5,6 +5,7 @@ from bayesrel.report._plots.checks import plot_predictive, plot_probability, plo
 from bayesrel.report._plots.distributions import plot_fit, plot_prior_posterior
 from bayesrel.report._plots.fields import plot_field
 from bayesrel.report._plots.results import plot_beta_over_time, plot_costs, plot_importance, plot_stages
+from bayesrel.report._plots.sweeps import plot_sweep
 
 __all__ = [
     "plot_beta_over_time",
@@ -17,5 +18,6 @@ __all__ = [
     "plot_probability",
     "plot_regression",
     "plot_stages",
+    "plot_sweep",
     "write_report",
 ]

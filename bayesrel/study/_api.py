@@ -5,6 +5,7 @@ from bayesrel.study._outcome.archive import archive
 from bayesrel.study._outcome.document import report, summary
 from bayesrel.study._outcome.inputs import inputs
 from bayesrel.study._running.rerun import compare, stored_study
+from bayesrel.study._running.sweeping import swept
 from bayesrel.study._schema import schema
 from bayesrel.study._sections.catalogued import Citations
 from bayesrel.study._sections.fitted import Fitted
@@ -21,5 +22,6 @@ __all__ = [
     "schema",
     "stored_study",
     "summary",
+    "swept",
     "template",
 ]

@@ -7,6 +7,7 @@ import keyword
 import math
 import re
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,6 +45,8 @@ class Model:
     _events: tuple[System, ...] = ()
     #: Whether the loads of every year of the period have coordinates.
     _spelled = False
+    #: Random variables that the limit state meets at these values.
+    _pinned: Mapping[str, float] = MappingProxyType({})
 
     def __init__(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel._core import Array
 from bayesrel.problem._model.systems import System
 from bayesrel.problem._model.values import Values
+from bayesrel.problem._space.held import holding
 from bayesrel.problem._time.period import Period
 
 #: The variables at some points of a space.
@@ -23,7 +24,19 @@ class Limit:
 
     def modes(self, values: Reader, full: Array, drawn: dict[str, Array]) -> Array:
         """The margin of each mode, one row each. Variables in `drawn` take those values."""
-        return self.period.modes(values(full), drawn)
+        at = values(full)
+        if not at.problem._pinned:
+            return self.period.modes(at, drawn)
+        moved, held = holding(at.problem, values, full)
+        return self.period.modes(at if moved is full else values(moved), {**drawn, **held})
+
+    def acting(self, values: Reader, full: Array) -> Values:
+        """The values as the limit state meets them."""
+        at = values(full)
+        moved, held = holding(at.problem, values, full)
+        acting = self.period.acting(at if moved is full else values(moved))
+        acting._known.update(held)
+        return acting
 
     def log_factor(self, values: Reader, full: Array) -> Array:
         """The log of what each failing point stands for, where it is one year of several."""

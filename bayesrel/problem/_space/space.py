@@ -164,7 +164,7 @@ class Space:
 
     def acting(self, full: Array) -> Values:
         """The values as the limit state meets them: under the loads of the period, in the year of failure."""
-        return self.limit.period.acting(self.values(full[:, : self.size]))
+        return self.limit.acting(self.values, full[:, : self.size])
 
     def draw_index(self, source: Source, full: Array) -> Array:
         count = int(np.prod(source.draws().shape[:2]))

@@ -22,9 +22,13 @@ def tabulated(problem: Problem) -> dict[str, Distribution]:
     found = {
         name: variable
         for name, variable in problem.variables.items()
-        if isinstance(variable, Distribution) and any(isinstance(part, Tabulated) for part in variable._nested())
+        if isinstance(variable, Distribution) and any(map(_is_table, variable._nested()))
     }
     return {name: found[name] for name in found if name in problem._inputs(problem._system.modes.values())}
+
+
+def _is_table(part: Distribution) -> bool:
+    return isinstance(part, Tabulated) or hasattr(part, "_swept")
 
 
 def beyond_tables(

@@ -247,10 +247,15 @@ def _with_prior_check(study: Definition, problem: Problem, stage: Stage, progres
     return stage
 
 
+def wants_interval(study: Definition) -> bool:
+    """The interval takes far more calls than the analysis, so it is not forced on a costly limit state."""
+    settings = study.settings
+    return bool(settings.credible_level) and (not _is_costly(study) or "credible_level" in settings.model_fields_set)
+
+
 def _with_interval(study: Definition, stage: Stage, progress: Callable[[str], None]) -> Stage:
     settings = study.settings
-    # The interval takes far more calls than the analysis, so it is not forced on a costly limit state.
-    if not settings.credible_level or (_is_costly(study) and "credible_level" not in settings.model_fields_set):
+    if not wants_interval(study):
         return stage
     progress("Finding the interval of beta")
     try:

@@ -1,0 +1,1 @@
+"""Reliability as a function of constants, parameters and held variables."""
