@@ -97,6 +97,8 @@ BLOCK = 4_000_000
 UNSEEN_WEIGHT = 0.1
 #: The share of the known failures that may be unseen, as chains stray into slivers without probability.
 UNSEEN_SHARE = 0.01
+#: Further searches that may vouch for one that was cut short. They give some 200 points.
+FRESH_SEARCHES = 4
 
 # The fallback
 #: About the calls that subset simulation needs for a CoV of 1; importance sampling is dropped where it needs more.

@@ -15,7 +15,16 @@ from bayesrel.reliability._base.view import View
 from bayesrel.reliability._sampling.subset import replicate
 from bayesrel.reliability._sampling.survey import disagreement
 from bayesrel.reliability._sampling.update import Update, update
-from bayesrel.reliability._search.explore import Chart, around_needles, chart, cover, fit_clusters, patch, true_variance
+from bayesrel.reliability._search.explore import (
+    Chart,
+    around_needles,
+    chart,
+    cover,
+    fit_clusters,
+    patch,
+    strangers,
+    true_variance,
+)
 from bayesrel.reliability._search.importance import Integral, adapt, estimate, plain
 from bayesrel.reliability._search.mixture import Component, Mixture
 from bayesrel.reliability._search.population import Population
@@ -203,7 +212,24 @@ def _integrate(view: View, found: Chart, rng: np.random.Generator, target_cov: f
         components = patch(view, list(mixture.components), heavy, rng)
         components += around_needles(view, components[len(mixture.components) :], rng)
         mixture, witnesses = replace(mixture, components=tuple(components)), np.vstack([witnesses, heavy])
-    return integral, found.complete and len(unseen) <= tuning.UNSEEN_SHARE * len(witnesses)
+    covered = len(unseen) <= tuning.UNSEEN_SHARE * len(witnesses)
+    if covered and not found.complete and integral.meets(target_cov) and view.remaining > tuning.SPARE_CALLS:
+        return _vouched_for(view, integral, rng, target_cov)
+    return integral, covered and found.complete
+
+
+def _vouched_for(view: View, integral: Integral, rng: np.random.Generator, target_cov: float) -> tuple[Integral, bool]:
+    """The search ended with regions still turning up. Failures from fresh searches show whether that matters."""
+    z = strangers(view, integral.mixture.guard.across, rng)
+    if len(z) < tuning.MAX_STRAYS:
+        return integral, False
+    # Over points that follow the failures, the mean of this ratio is the relative variance of a point, plus 1.
+    ratios = view.log_target(z) - integral.mixture.logpdf(z) - integral.log_value
+    variance = float(np.exp(min(special.logsumexp(ratios) - np.log(len(z)), 50)))
+    if integral.points < (least := int(1.05 * variance / target_cov**2)) and variance < tuning.SUBSET_COST:
+        integral = estimate(view, integral.mixture, rng, target_cov, 2 * least, least)
+    cov = float(np.sqrt(variance / integral.points))
+    return replace(integral, cov=max(integral.cov, cov)), cov <= target_cov
 
 
 def _complement(state: Update, first: Sample, n: int, target_cov: float, rng: np.random.Generator) -> Estimate:

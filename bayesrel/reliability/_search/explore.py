@@ -180,6 +180,13 @@ def true_variance(view: View, mixture: Mixture, rng: np.random.Generator) -> tup
     return float(np.exp(min(special.logsumexp(ratios) - np.log(len(z)), 50)) - 1), z[np.argsort(-ratios)[:5]]
 
 
+def strangers(view: View, spread: float, rng: np.random.Generator) -> Array:
+    """Points of the region from further searches, which know nothing of any mixture."""
+    found = [find_regions(view, rng, spread, np.empty((0, view.dim))) for _ in range(tuning.FRESH_SEARCHES)]
+    starts = np.vstack([points for regions in found for points in (regions.strays, 1.05 * regions.anchors)])
+    return _settle(view, starts[view.inside(starts)[0]], rng)
+
+
 def fit_clusters(view: View, z: Array, size: float) -> list[Component]:
     return [_fit(view, cluster, size * len(cluster) / len(z)) for cluster in clusters(z)]
 

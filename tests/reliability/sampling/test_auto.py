@@ -146,3 +146,11 @@ def test_blocks_of_one_sequence_state_an_error_that_is_neither_too_small_nor_idl
     problem, exact = standard("3 - a * b", "a", "b"), integrate.quad(special.k0, 3, np.inf)[0] / np.pi
     results = [br.analyze(problem, seed=seed) for seed in range(24)]
     assert 0.4 < np.sqrt(np.mean([((r.pf / exact - 1) / r.cov) ** 2 for r in results])) < 1.4
+
+
+def test_fresh_searches_vouch_for_one_that_was_cut_short():
+    # The failures curve around eight axes, so the search ends with new points still turning up.
+    results = [br.analyze(br.Problem({"x": br.Exponential(mean=1, size=8)}, "31 - sum(x)"), seed=s) for s in (3, 4)]
+    for result in results:
+        holds(result, stats.gamma.sf(31, 8))
+        assert result.calls < 500_000
