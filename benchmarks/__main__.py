@@ -10,6 +10,7 @@ for name in (
     "surrogate",
     "updating",
     "fields",
+    "records",
     "portfolio",
     "lifetime",
     "sweeps",

@@ -14,7 +14,7 @@ from bayesrel._core import Json as Values
 from bayesrel.cli._reading import Column, SkipEmpty, flags_of, given, reading_options, reads_a_table
 from bayesrel.cli._terminal import NOT_CONVERGED, Json, finish, flagged, working
 
-FLAGS = flags_of("column", "skip_empty", "prior", "censored", "groups", "prediction") | {"*": "--set"}
+FLAGS = flags_of("column", "skip_empty", "prior", "censored", "groups", "prediction", "dates") | {"*": "--set"}
 _FAMILIES = (
     "normal, lognormal, gumbel, gumbel_min, weibull, frechet, exponential, gamma, gev or generalized_pareto. "
     "Several, joined by commas, are compared and mixed."
@@ -23,7 +23,9 @@ _PRIOR = 'A catalogue entry, "ready-mixed C25", or figures such as "mean=35, mea
 #: What an entry of the catalogue brings, and only a study can use.
 _OF_A_STUDY = ("source", "period", "every")
 _COVARIATE = "A column on which the tests depend, such as the stress of an S-N line; repeatable."
-_SET = "Any other key of a study's fitted variable, as in threshold=4.2 or at.stress=200; repeatable."
+_DATES = "The column of dates of a record, to fit its yearly maxima; repeat it for a date in several columns."
+_THRESHOLD = "Fit the peaks above this level: with --dates one for each storm, over the time that was observed."
+_SET = "Any other key of a study's fitted variable, as in year_starts=10 or at.stress=200; repeatable."
 
 
 def _value(flag: str, text: str) -> object:
@@ -53,6 +55,8 @@ def fit(
     return_period: Annotated[list[float] | None, typer.Option(metavar="YEARS", help="Give this return level.")] = None,
     more: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET)] = None,
     skip_empty: SkipEmpty = False,
+    dates: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help=_DATES)] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="LEVEL", help=_THRESHOLD)] = None,
     *,
     reading: Values,
 ) -> None:
@@ -64,7 +68,8 @@ def fit(
             distribution=family, data=str(data), column=column, skip_empty=skip_empty
         )
         model = {"censored": censored, "groups": groups, "prediction": prediction, "covariates": covariate}
-        keys |= given(return_periods=return_period, **model)
+        keys |= given(return_periods=return_period, threshold=threshold, **model)
+        keys |= given(dates=dates[0] if dates and len(dates) == 1 else dates)
         if family is not None and "," in family:
             keys["distribution"] = [name.strip() for name in family.split(",")]
         if prior is not None:
@@ -82,7 +87,7 @@ def fit(
         cited = Citations.of([own] if isinstance(own, str) else own, Files(Path()))
         brought = cited.fitted(keys, "")
         keys = {name: value for name, value in brought.items() if name in keys or name not in _OF_A_STUDY}
-        if "distribution" not in keys and "hypotheses" not in keys:
+        if not keys.keys() & {"distribution", "hypotheses", "threshold"}:
             raise InputError(f"--family is missing. Give {_FAMILIES}")
         seed = secrets.randbelow(2**31) if seed is None else integer("--seed", seed, at_least=0)
         tests = Fitted.read(keys).tests(Files(Path()))

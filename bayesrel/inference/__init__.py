@@ -2,6 +2,7 @@
 
 from bayesrel.inference._bridge.posterior import Posterior
 from bayesrel.inference._data.correlation import variance_reduction
+from bayesrel.inference._data.extremes import block_maxima, storm_peaks
 from bayesrel.inference._data.jcss import jcss_model_uncertainty, jcss_prior
 from bayesrel.inference._data.prior import Prior
 from bayesrel.inference._fits.field import FittedField, fit_field
@@ -19,6 +20,7 @@ __all__ = [
     "Posterior",
     "Prior",
     "ReturnLevel",
+    "block_maxima",
     "compare",
     "fit",
     "fit_field",
@@ -29,5 +31,6 @@ __all__ = [
     "hypotheses",
     "jcss_model_uncertainty",
     "jcss_prior",
+    "storm_peaks",
     "variance_reduction",
 ]

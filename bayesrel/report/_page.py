@@ -11,11 +11,11 @@ from importlib import resources
 from typing import Protocol
 
 from bayesrel._core import Block, Figure, Heading, InputError, printable, write_atomic
-from bayesrel.report._plots import checks, distributions, fields, results, sweeps
+from bayesrel.report._plots import checks, distributions, extremes, fields, results, sweeps
 from bayesrel.report._plots.style import HEIGHT, OWN, WIDTH
 from bayesrel.report._typeset import typeset
 
-_PLOTS = vars(checks) | vars(distributions) | vars(fields) | vars(results) | vars(sweeps)
+_PLOTS = vars(checks) | vars(distributions) | vars(extremes) | vars(fields) | vars(results) | vars(sweeps)
 
 
 class Reported(Protocol):

@@ -194,13 +194,13 @@ class Definition:
         return {name: keys for name, (keys, _) in self.variables.items() if isinstance(keys, Fitted)}
 
     def tests(self, keys: Fitted) -> Tests:
-        return self._cached(("tests", repr(keys), self.files.digest(keys.data)), lambda: keys.tests(self.files))
+        return self._cached(("tests", repr(keys), keys.digest(self.files)), lambda: keys.tests(self.files))
 
     def fit(self, keys: Fitted) -> Fit:
         tests = self.tests(keys)
         what = tests.identity()
         return self._cached(
-            ("fit", what, self.seed, self.files.digest(keys.data)), lambda: tests.fit(self._seed_for(what))
+            ("fit", what, self.seed, keys.digest(self.files)), lambda: tests.fit(self._seed_for(what))
         ).serving(tests)
 
     def posterior(self, keys: Model) -> Posterior:
@@ -253,13 +253,13 @@ class Definition:
         subject = Assessment(
             problem=(result and result.problem) or self.outline,
             result=result,
-            tests={name: self.tests(keys).exact for name, keys in fitted.items()},
+            tests={name: self.tests(keys).seen for name, keys in fitted.items()},
             descriptions={name: own.description for name, own in self.meanings.items()},
             read_elsewhere=words_in([self.document.get(table) for table in ("actions", "tests", "lifetime")]),
             extremes=[
                 name
                 for name, keys in fitted.items()
-                if {"gumbel", "gev", "frechet"} & set(keys.family.split()) or keys.threshold is not None
+                if {"gumbel", "gev", "frechet"} & set(keys.family.split()) or keys.threshold is not None or keys.dates
             ],
             unknown=() if stages else rough,
             lent_units=self.cited.lent_units,

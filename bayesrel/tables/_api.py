@@ -4,7 +4,7 @@ from bayesrel.tables._cells import Column, Unread, is_number, located
 from bayesrel.tables._dates import is_date, read_dates
 from bayesrel.tables._files import decode, read_bytes
 from bayesrel.tables._options import Options
-from bayesrel.tables._read import is_measurement, parse_lists, parse_table
+from bayesrel.tables._read import is_measurement, parse_lists, parse_table, typed_table
 from bayesrel.tables._rows import fold, listed, split_unit
 from bayesrel.tables._values import file_rows, unit_of
 
@@ -25,5 +25,6 @@ __all__ = [
     "read_bytes",
     "read_dates",
     "split_unit",
+    "typed_table",
     "unit_of",
 ]

@@ -95,6 +95,18 @@ def parse_table(content: bytes, name: str, wanted: Sequence[str] = (), options: 
     return _parse(content, name, options or Options(), wanted, None)[0]
 
 
+def typed_table(columns: Mapping[str, Sequence[object]], name: str) -> Table:
+    """A table of cells that need no reading, with rows counted from 1."""
+    import pandas as pd
+
+    from bayesrel.tables._table import Table
+
+    plain = {label: all(type(cell) in (int, float) for cell in cells) for label, cells in columns.items()}
+    table = Table({label: pd.Series(cells, dtype=None if plain[label] else object) for label, cells in columns.items()})
+    table.attrs.update(source=name, rows="0:1", units={}, ranges={}, aliases={}, day_first=None)
+    return table
+
+
 def parse_lists(content: bytes, name: str, heading: Callable[[str], bool], options: Options) -> list[Table]:
     """A list of things, such as structures, from each sheet that has a known `heading`. Any row may lack numbers."""
     return _parse(content, name, options, (), heading)

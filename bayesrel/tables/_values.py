@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import datetime
 import math
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +18,8 @@ from bayesrel.tables._dates import read_dates
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2})?)?")
 
 
 def bounds(data: Any, field: str = "data") -> tuple[Array, Array]:
@@ -82,6 +86,9 @@ def dates(data: Any, field: str = "data", *, day_first: bool | None = None) -> p
     import pandas as pd
 
     data, cells = _cells(data, field)
+    if len(cells) and all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
+        with contextlib.suppress(ValueError):  # a long record is read at once; the slow way names what is wrong
+            return pd.DatetimeIndex(cells.astype("datetime64[us]"), name=getattr(data, "name", None))
     order = getattr(data, "attrs", {}).get("day_first") if day_first is None else day_first
     texts = ["" if pd.isna(x) else x.isoformat() if isinstance(x, datetime.date) else str(x) for x in cells]
     found = read_dates(texts, order)

@@ -1,12 +1,18 @@
-"""Whether a curve rests on values beyond a table."""
+"""Whether a curve rests on values beyond a table, or on a trend far beyond its record."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+from collections.abc import Iterator
+
+import numpy as np
 
 from bayesrel._core import Doubt, Doubts, InputError
+from bayesrel.distributions import Distribution
+from bayesrel.inference._api import Regressed
 from bayesrel.problem import Problem
-from bayesrel.problem._api import TIME
+from bayesrel.problem._api import TIME, Values
 from bayesrel.reliability._api import analyze_quietly, tabulated
 
 
@@ -21,4 +27,14 @@ def beyond_tables(problem: Problem, start: int, horizon: int, unit: str) -> Doub
                 for doubt in analyze_quietly(then, "auto", 0.1, None, 0)._doubts:
                     if doubt.kind == "beyond_table":
                         found.setdefault(doubt.subject, doubt.about(f"{unit} {year}"))
-    return tuple(found.values())
+    return (*found.values(), *_long_trends(problem, horizon))
+
+
+def _long_trends(problem: Problem, horizon: int) -> Iterator[Doubt]:
+    values = Values(problem, np.zeros((1, max(problem._layout.dim, 1)))).seen(horizon)
+    for name in sorted(problem._inputs(problem._system.modes.values()) & problem._dependents([TIME])):
+        if isinstance(variable := problem.variables.get(name), Distribution):
+            for part in variable._nested():
+                if isinstance(part, Regressed):
+                    remarks = part._remarks(functools.partial(values.resolve, name))
+                    yield from (doubt.about(name) for doubt in remarks if doubt.kind == "long_trend")

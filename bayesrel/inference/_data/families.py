@@ -26,6 +26,11 @@ class Family:
         return self.kernel in ("gev", "pareto")
 
     @property
+    def of_maxima(self) -> bool:
+        """Whether it is one of the two whose scale may follow covariates, and which have a law of the m largest."""
+        return self.name in ("gumbel", "gev")
+
+    @property
     def standard_moments(self) -> tuple[float, float]:
         """Mean and sd of the kernel, by which priors are stated. A GEV counts as a Gumbel here."""
         if self.kernel in ("normal", "gamma", "pareto"):

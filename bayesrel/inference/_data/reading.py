@@ -9,10 +9,12 @@ import numpy as np
 
 from bayesrel._catalogue import Choice, built_in
 from bayesrel._core import Array, InputError, announce, number, suggest
+from bayesrel.inference._data import independence
 from bayesrel.inference._data.columns import Column, Columns, Pairing, missing_codes
 from bayesrel.inference._data.families import Family, family_named
 from bayesrel.inference._data.jcss import jcss_prior
 from bayesrel.inference._data.prior import Prior, PriorLike
+from bayesrel.inference._data.record import start_of, year_of
 from bayesrel.inference._data.tests import Error, Tests
 from bayesrel.tables import bounds, numbers, place
 
@@ -83,13 +85,13 @@ def read_bounds(
     return lower, upper
 
 
-def read_groups(groups: Column | None, n: int) -> tuple[Hashable, ...] | None:
+def read_groups(groups: Column | None, n: int, field: str = "groups") -> tuple[Hashable, ...] | None:
     if groups is None:
         return None
-    labels = column("groups", groups, n)
+    labels = column(field, groups, n)
     for i, label in enumerate(labels):
         if label is None or type(label).__name__ == "NAType" or label != label or label == "":
-            raise InputError(f"{place(groups, i, 'groups')} is empty. Give each test the label of its group.")
+            raise InputError(f"{place(groups, i, field)} is empty. Give each test the label of its {field[:-1]}.")
     return tuple(labels)
 
 
@@ -128,6 +130,8 @@ def read_tests(
     error_cov: Column | None = None,
     bias_std: float | None = None,
     bias_cov: float | None = None,
+    scale_covariates: bool | Collection[str] = False,
+    blocks: Column | None = None,
 ) -> Tests:
     """With `prediction`, the tests are the ratios of `data` to it."""
     kind, field = family_named(family), "data" if prediction is None else "test"
@@ -160,13 +164,17 @@ def read_tests(
     if log is None or isinstance(log, bool):
         log = list(given) if (kind.log if log is None else log) else []
     logs = frozenset([log] if isinstance(log, str) else log)
-    for option, names in (("log", logs), ("slopes", slopes or {})):
+    scaled = list(given) if scale_covariates is True else scale_covariates or ()
+    scaled = tuple(dict.fromkeys([scaled] if isinstance(scaled, str) else scaled))
+    if scaled and not kind.of_maxima:
+        raise InputError(f"scale_covariates are for a gumbel or gev fit, not a {kind.name} one. Leave them out.")
+    for option, names in (("log", logs), ("slopes", slopes or {}), ("scale_covariates", scaled)):
         for name in set(names) - set(given):
             raise InputError(f"{option}: {name!r} is not a covariate. {suggest(name, given)}")
     columns = {name: read_column(name, values, n, positive=name in logs) for name, values in given.items()}
     for name, x in columns.items():
         remarks += missing_codes(name, given[name], x, name in logs)
-    return Tests(
+    tests = Tests(
         kind,
         as_prior(prior),
         lower,
@@ -178,6 +186,38 @@ def read_tests(
         read_error("error", error_std, error_cov, n),
         read_error("bias", bias_std, bias_cov, 1),
         remarks=remarks,
+        scaled=scaled,
+    )
+    attrs = getattr(data, "attrs", {})
+    if blocks is None and attrs.get("largest", 1) > 1 and data.index.dtype.kind == "M":  # type: ignore[union-attr]
+        blocks = year_of(data.index, start_of(attrs["year_starts"]))  # type: ignore[union-attr]
+    if blocks is not None:
+        return _by_block(tests, read_groups(paired("blocks", blocks), n, "blocks") or ())
+    if kind.kernel in ("gev", "largest") and n > 2 and groups is None and prediction is None:
+        remarks += independence.of_maxima(data, tests.values, tests.residuals(tests.working(tests.values)))
+    return dataclasses.replace(tests, remarks=remarks)
+
+
+def _by_block(tests: Tests, labels: tuple[Hashable, ...]) -> Tests:
+    """Each block's largest value becomes the test, and the others its further values."""
+    if not tests.family.of_maxima:
+        raise InputError(f"Several values of a year need a gumbel or gev fit, not a {tests.family.name} one.")
+    if not tests.exact.all() or tests.groups is not None or tests.errors.any():
+        raise InputError(
+            "A fit to several values of a year takes no censoring, groups or random error. Leave them out."
+        )
+    position = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    block = np.array([position[label] for label in labels], dtype=int)
+    order, counts = np.lexsort((-tests.lower, block)), np.bincount(block)
+    table = np.full((len(counts), counts.max(initial=1)), np.nan)
+    table[block[order], np.arange(len(block)) - np.repeat(np.cumsum(counts) - counts, counts)] = tests.lower[order]
+    return dataclasses.replace(
+        tests,
+        lower=table[:, 0],
+        upper=table[:, 0],
+        error=(0.0, 0.0),
+        covariates={name: np.bincount(block, x) / counts for name, x in tests.covariates.items()},
+        further=table[:, 1:] if table.shape[1] > 1 else None,
     )
 
 

@@ -16,7 +16,7 @@ from bayesrel.inference._data.prior import Prior
 from bayesrel.inference._data.survey import Survey
 from bayesrel.inference._data.tests import Tests
 
-_PLAIN = ("lower", "upper", "groups", "error", "bias", "threshold", "years")
+_PLAIN = ("lower", "upper", "groups", "error", "bias", "threshold", "years", "scaled", "further")
 
 
 def stored_tests(tests: Tests) -> Json:
@@ -47,6 +47,8 @@ def tests_from(stored: Json) -> Tests:
         stored["threshold"],
         stored["years"],
         tuple(Doubt(**doubt) for doubt in stored["remarks"]),
+        tuple(stored.get("scaled", ())),
+        None if stored.get("further") is None else np.array(stored["further"], dtype=float),
     )
 
 

@@ -48,6 +48,10 @@ class Tests:
     years: float | None = None
     #: What was doubtful in the columns as they were given.
     remarks: Doubts = ()
+    #: Maxima only: the covariates that the scale follows too; and a row for each test, with the next largest values
+    #: of its year in falling order, and then NaN.
+    scaled: tuple[str, ...] = ()
+    further: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -56,6 +60,12 @@ class Tests:
         def both(old: Array | float, added: Array | float) -> Array:
             return np.concatenate([np.broadcast_to(old, len(self)), np.broadcast_to(added, len(new))])
 
+        further = None
+        if given := [part.further.shape[1] for part in (self, new) if part.further is not None]:
+            further = np.full((len(self) + len(new), max(given)), np.nan)
+            for rows, own in zip(np.split(further, [len(self)]), (self.further, new.further), strict=True):
+                if own is not None:
+                    rows[:, : own.shape[1]] = own
         return dataclasses.replace(
             self,
             lower=both(self.lower, new.lower),
@@ -65,6 +75,7 @@ class Tests:
             error=(both(self.error[0], new.error[0]), both(self.error[1], new.error[1])),
             years=None if self.years is None else self.years + (new.years or 0),
             remarks=self.remarks + new.remarks,
+            further=further,
         )
 
     def generator(self, seed: int) -> np.random.Generator:
@@ -125,6 +136,16 @@ class Tests:
         return np.reshape(
             [self.covariate(name) - self.centres[name] for name in self.fitted], (len(self.fitted), len(self))
         ).T
+
+    @functools.cached_property
+    def scale_design(self) -> Array:
+        """The covariates of the scale, less their means."""
+        return np.column_stack([self.covariate(name) - self.centres[name] for name in self.scaled])
+
+    @property
+    def varying(self) -> bool:
+        """Whether they are maxima that need the model with a trend and further values."""
+        return bool(self.scaled or self.further is not None or (self.family.name == "gev" and self.covariates))
 
     @functools.cached_property
     def offset(self) -> Array:
@@ -206,11 +227,14 @@ class Tests:
             )
         if self.groups is None and self.prior.between:
             raise InputError(f"{self.prior!r} has between, but there are no groups. Give groups, or leave it out.")
-        if self.family.has_xi and (self.groups is not None or self.errors.any() or k or belief.known):
+        if (self.family.has_xi or self.varying) and (self.groups is not None or self.errors.any() or belief.known):
+            kind = name if self.family.has_xi else "Gumbel fit with scale_covariates or blocks, like a gev"
             raise InputError(
-                f"A {name} fit takes no groups, covariates, random error or known spread. "
-                f"Leave them out, or fit a Gumbel."
+                f"A {kind} fit{',' * (kind != name)} takes no groups, random error or known spread. "
+                "Leave them out, or fit a plain Gumbel."
             )
+        if self.family.kernel == "pareto" and self.covariates:
+            raise InputError(f"A {name} fit takes no covariates. Fit a GEV to the largest values of each year.")
         if self.family.kernel == "pareto" and (belief.n or self.bias_std):
             raise InputError(f"A {name} fit has no location, and so no prior mean or bias. Give a prior for xi only.")
         if not n and not (belief.proper and self.conjugate):
@@ -222,7 +246,8 @@ class Tests:
                 f"data: all {n} tests are censored, so nothing limits the mean. Add tests that reached their value, "
                 "or give a prior for the mean and the spread."
             )
-        needed = k + (0 if belief.n else 1) + (0 if belief.v else 1) if not self.family.has_xi else 3
+        needed = k + (0 if belief.n else 1) + (0 if belief.v else 1) if not self.family.has_xi else 3 + k
+        needed += 2 * len(self.scaled)
         if (count := int(self.bounded.sum())) < needed - (
             belief.v - 1 if belief.v > 1 and count < n and not k and not self.family.has_xi else 0
         ):
@@ -237,6 +262,10 @@ class Tests:
                 f"covariates: {', '.join(self.fitted)} do not vary independently among the uncensored tests, so their "
                 "slopes cannot be told. Leave one out, or add tests at other values."
             )
+        if self.scaled and np.linalg.matrix_rank(
+            self.scale_design / np.ptp(self.scale_design, axis=0).clip(1e-300)
+        ) < len(self.scaled):
+            raise InputError(f"scale_covariates: {', '.join(self.scaled)} do not vary independently. Leave one out.")
         if (belief.v or self.errors.any()) and not self.family.has_xi:
             return
         if self._fit_without_scatter(False):

@@ -21,6 +21,7 @@ def fit(
     error_cov: Column | None = None,
     bias_std: float | None = None,
     bias_cov: float | None = None,
+    blocks: Column | None = None,
 ) -> Fitted:
     """The posterior of a family's parameters, given test results.
 
@@ -43,6 +44,9 @@ def fit(
         The random measuring error, one for all or one for each test. It is kept out of the predictive distribution.
     bias_std, bias_cov
         The uncertainty of a systematic error that all the tests share. It does not average out.
+    blocks
+        Each value's year, for a gumbel or gev fit to the few largest values of each year. The fit still describes
+        a year's largest. What `bayesrel.inference.block_maxima` returns needs none.
 
     Examples
     --------
@@ -60,5 +64,6 @@ def fit(
         error_cov=error_cov,
         bias_std=bias_std,
         bias_cov=bias_cov,
+        blocks=blocks,
     )
     return Fitted(tests, seed)

@@ -11,7 +11,9 @@ from scipy import special
 from bayesrel._core import Array, InputError, Seed, announce, caution, number
 from bayesrel.distributions import GEV, Clipped, Distribution
 from bayesrel.distributions._api import Value
+from bayesrel.inference._data import independence
 from bayesrel.inference._data.columns import Column, missing_codes
+from bayesrel.inference._data.extremes import of_storms
 from bayesrel.inference._data.families import FAMILIES
 from bayesrel.inference._data.prior import PriorLike
 from bayesrel.inference._data.reading import as_prior, read_bounds
@@ -42,13 +44,14 @@ class _Annual(Clipped):
 
 def read_peaks(
     data: Column,
-    threshold: float,
+    threshold: float | None,
     years: float | None,
     prior: PriorLike | None,
     censored: Column | None,
     least: int = 3,
 ) -> Tests:
-    family, threshold = FAMILIES["generalized_pareto"], number("threshold", threshold)
+    family, (threshold, years, remarks) = FAMILIES["generalized_pareto"], of_storms(data, threshold, years)
+    years = number("years", years, above=0)
     lower, upper = read_bounds(data, family, censored)
     over = upper > threshold
     for i in np.flatnonzero(over & (lower < threshold))[:1]:
@@ -59,14 +62,14 @@ def read_peaks(
     if over.sum() < least:
         raise InputError(f"threshold = {threshold:g} leaves {over.sum()} peaks. Lower it, so that at least 3 remain.")
     exact = lower == upper
-    remarks = missing_codes("data", data, np.where(exact & over, lower, np.nan))
+    remarks += missing_codes("data", data, np.where(exact & over, lower, np.nan))
+    remarks += independence.of_peaks(data, np.where(np.isfinite(lower), lower, upper), over, years)
     if step := _rounding(x := lower[over & exact]):
         # A rounded value stands for its whole step, so the peaks that count begin at the edge of one.
         first = x.min() - step * np.floor((x.min() - threshold) / step - 1e-6)
         threshold = min(float(first - step / 2), float(lower[over].min()))
         if step > 0.2 * np.mean(x - threshold):
             lower, upper = np.maximum(lower - exact * step / 2, threshold), upper + exact * step / 2
-    years = number("years", years, above=0)
     return Tests(family, as_prior(prior), lower[over], upper[over], threshold=threshold, years=years, remarks=remarks)
 
 
@@ -90,8 +93,8 @@ class Peaks(Fitted):
         loc = self._tests.threshold + scale * log_rate * special.exprel(exponent)
         return _Annual(GEV(loc=loc, scale=scale * np.exp(exponent), xi=xi), lower=self._tests.threshold)
 
-    def return_level(self, period: float, level: float = 0.9) -> ReturnLevel:
-        found = super().return_level(period, level)
+    def return_level(self, period: float, level: float = 0.9, at: Mapping[str, float] | None = None) -> ReturnLevel:
+        found = super().return_level(period, level, at)
         if min(found.predictive, found.median) <= self._tests.threshold * (1 + 1e-9 * np.sign(self._tests.threshold)):
             text = (
                 f"The level of period = {period:g} lies below the threshold, {self._tests.threshold:g}, where peaks "
@@ -100,7 +103,9 @@ class Peaks(Fitted):
             announce([caution("below_threshold", text)])
         return found
 
-    def update(self, data: Column, years: float, censored: Column | None = None, seed: Seed = None) -> Self:  # type: ignore[override]
+    def update(  # type: ignore[override]
+        self, data: Column, years: float | None = None, censored: Column | None = None, seed: Seed = None
+    ) -> Self:
         """The posterior after `years` more years with these peaks."""
         new = read_peaks(data, self._tests.threshold, years, self.prior, censored, least=0)
         return type(self)(self._tests.joined(new), seed)
@@ -114,8 +119,8 @@ class Peaks(Fitted):
 
 def fit_peaks(
     data: Column,
-    threshold: float,
-    years: float,
+    threshold: float | None = None,
+    years: float | None = None,
     prior: PriorLike | None = None,
     censored: Column | None = None,
     seed: Seed = None,
@@ -124,5 +129,28 @@ def fit_peaks(
 
     The values must be independent: give one peak a storm. xi > 0 is a heavy tail. Values with many ties count as
     rounded to the nearest step, and the threshold moves to the edge of the lowest step above it.
+
+    Parameters
+    ----------
+    data
+        The peaks. Values that are plainly not independent draw a warning.
+    threshold, years
+        The level above which values count, and the time that was observed. What `storm_peaks` returns brings both.
+    prior
+        A `Prior` for xi.
+    censored
+        True for each value that is only known to be exceeded.
+    seed
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    Peaks
+        Its ``predictive`` is the largest value of a year.
+
+    Raises
+    ------
+    InputError
+        If fewer than 3 peaks remain, or the threshold or the years are not known.
     """
     return Peaks(read_peaks(data, threshold, years, prior, censored), seed)

@@ -27,6 +27,8 @@ def fit_regression(
     error_cov: Column | None = None,
     bias_std: float | None = None,
     bias_cov: float | None = None,
+    scale_covariates: bool | Collection[str] = False,
+    blocks: Column | None = None,
 ) -> Fitted:
     """`fit`, with a location that is linear in `covariates`: a dict of columns, or a table.
 
@@ -35,6 +37,10 @@ def fit_regression(
     have flat priors. A prior's mean refers to the centre of the tests. ``predict(x=...)`` gives a new value.
 
     This also calibrates an indirect test: regress the direct results on the readings.
+
+    With the family "gumbel" or "gev" it fits yearly maxima with a trend. The logarithm of the scale is then linear in
+    the `scale_covariates`, which are some of the covariates, or True for all. ``Renewed(post.predict(year="2025 +
+    time"))`` is a load that changes with the year.
 
     Examples
     --------
@@ -47,6 +53,8 @@ def fit_regression(
         "error_cov": error_cov,
         "bias_std": bias_std,
         "bias_cov": bias_cov,
+        "scale_covariates": scale_covariates,
+        "blocks": blocks,
     }
     tests = read_tests(data, family, prior, censored, groups, covariates=covariates, log=log, slopes=slopes, **options)
     return Fitted(tests, seed)

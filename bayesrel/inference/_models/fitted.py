@@ -43,14 +43,18 @@ class ReturnLevel(NamedTuple):
 def return_level(dist: Distribution, period: float, level: float = 0.9) -> ReturnLevel:
     u, tail = -special.ndtri(1 / number("period", period, above=1)), (1 - number("level", level, above=0, below=1)) / 2
     predictive = float(dist.from_normal(u))
+    return ReturnLevel(predictive, *np.quantile(levels_by_draw(dist, u), [0.5, tail, 1 - tail]).tolist())
+
+
+def levels_by_draw(dist: Distribution, u: Array) -> Array:
+    """The values at the normal scores `u`, with the posterior's draws on the last axis."""
     count = max(source.draws()[..., 0].size for leaf in dist._leaves() for source in leaf.sources)
 
     def at_draws(source: Source) -> Mapping[str, Array]:
         return source.values(np.resize(source.draws(), (count, source.dim)))
 
     with np.errstate(all="ignore"):
-        levels = dist._bind(lambda parameter: parameter.evaluate(at_draws))._from_normal(u)
-    return ReturnLevel(predictive, *np.quantile(levels, [0.5, tail, 1 - tail]).tolist())
+        return dist._bind(lambda parameter: parameter.evaluate(at_draws))._from_normal(u)
 
 
 class Fitted(Posterior):
@@ -81,7 +85,11 @@ class Fitted(Posterior):
     def _adopt(self, source: Source, diagnosis: _diagnostics.Diagnosis, doubts: Doubts = ()) -> None:
         # Two fits to equal tests may be two batches, so only a stored or pickled copy is the same posterior.
         source.identity = uuid.uuid4().hex
-        source.axes = {"effects": (Axis("group", self.groups),), "slopes": (Axis("covariate", self.covariates),)}
+        source.axes = {
+            "effects": (Axis("group", self.groups),),
+            "slopes": (Axis("covariate", self.covariates),),
+            "scale_slopes": (Axis("scale_covariate", self._tests.scaled),),
+        }
         super()._adopt(source, diagnosis, doubts)
 
     def _saved(self) -> Saved:
@@ -186,7 +194,9 @@ class Fitted(Posterior):
         if tests.conjugate:
             values |= self._raw(values)
         dims = {"slopes": "covariate", "slopes_raw": "covariate", "effects": "group", "effects_raw": "group"}
+        dims |= dict.fromkeys(("scale_slopes", "scale_slopes_raw"), "scale_covariate")
         labels = {"covariate": list(self.covariates), "group": [str(label) for label in self.groups]}
+        labels["scale_covariate"] = list(tests.scaled)
         posterior = self._dataset(values, dims).assign_coords({name: x for name, x in labels.items() if x})
         groups = {
             "posterior": posterior,
@@ -208,9 +218,12 @@ class Fitted(Posterior):
         # Beyond some thousand tests the table would fill the memory.
         if not 0 < len(self._tests) <= 5000:
             return {}
-        values = log_likelihood(
-            readings(self._tests, self._drawn()), self._tests.lower[:, None], self._tests.upper[:, None]
-        )
+        tests, dist = self._tests, readings(self._tests, self._drawn())
+        values, above = log_likelihood(dist, tests.lower[:, None], tests.upper[:, None]), tests.lower[:, None]
+        for column in () if tests.further is None else tests.further.T[..., None]:
+            # Each is the largest of what lies below the one before.
+            values += np.where(np.isnan(column), 0, dist.logpdf(column) - dist.logcdf(above))
+            above = column
         return {"log_likelihood": self._dataset({"tests": values}, {"tests": "test"})}
 
     @property
@@ -255,11 +268,14 @@ class Fitted(Posterior):
             dist._exact = self._source.predictive(np.zeros(0)) if isinstance(self._source, Conjugate) else None
             return dist
         ranges = {
-            name: Covariate(name in tests.logs, tests.centres[name], x.min(), x.max())
+            name: Covariate(
+                name in tests.logs, tests.centres[name], x.min(), x.max(), family.of_maxima and _counts_years(x)
+            )
             for name, x in tests.covariates.items()
         }
         slopes = {name: self["slopes"][i] for i, name in enumerate(tests.fitted)} | dict(tests.slopes)
-        moved = Regressed(dist, family.log, ranges, slopes, {name: name for name in ranges} | given)
+        stretches = {name: self["scale_slopes"][i] for i, name in enumerate(tests.scaled)}
+        moved = Regressed(dist, family.log, ranges, slopes, {name: name for name in ranges} | given, stretches)
         if (
             isinstance(self._source, Conjugate)
             and len(given) == len(ranges)
@@ -283,9 +299,17 @@ class Fitted(Posterior):
             raise InputError(f"group = {group!r} was not tested. {remedy}")
         return self["effects"][self.groups.index(group) if group in self.groups else names.index(str(group))]
 
-    def return_level(self, period: float, level: float = 0.9) -> ReturnLevel:
-        """The value exceeded with probability 1/`period` a year (or other block), with an interval of this `level`."""
-        return return_level(self.predictive, period, level)
+    def return_level(self, period: float, level: float = 0.9, at: Mapping[str, float] | None = None) -> ReturnLevel:
+        """The value exceeded with probability 1/`period` a year (or other block), with an interval of this `level`.
+
+        With a trend, `at` gives each covariate's value, as in ``{"year": 2050}``.
+        """
+        return return_level(self._at(at), period, level)
+
+    def _at(self, at: Mapping[str, float] | None) -> Distribution:
+        for name in self._tests.covariates.keys() - (at or {}).keys():
+            raise InputError(f"The level depends on {name}. Give its value, as in at={{{name!r}: ...}}.")
+        return self.predict({name: number(f"at: {name}", x) for name, x in at.items()}) if at else self.predictive
 
     def update(
         self,
@@ -297,6 +321,7 @@ class Fitted(Posterior):
         covariates: Columns | None = None,
         error_std: Column | None = None,
         error_cov: Column | None = None,
+        blocks: Column | None = None,
     ) -> Self:
         """The posterior after more tests: the same as that of all the tests at once, under the first prior.
 
@@ -309,8 +334,8 @@ class Fitted(Posterior):
             raise InputError(
                 f"covariates = {names} differ from the fit's. Give a column for each of {list(old.covariates)}."
             )
-        errors: dict[str, Any] = {"error_std": error_std, "error_cov": error_cov}
-        new = read_tests(data, old.family.name, None, censored, groups, covariates=covariates, log=old.logs, **errors)
+        more: dict[str, Any] = {"error_std": error_std, "error_cov": error_cov, "blocks": blocks}
+        new = read_tests(data, old.family.name, None, censored, groups, covariates=covariates, log=old.logs, **more)
         if error_std is None and error_cov is None and len(old):
             if any(np.ptp(part) for part in old.error):
                 raise InputError(
@@ -324,15 +349,19 @@ class Fitted(Posterior):
 
     def _shown(self) -> list[str]:
         family = self._tests.family
-        main = ["sigma"] if self._tests.covariates else list(family.parameters(1.0, 1.0))
+        main = [family.names[1], "scale_slopes", "xi"] if self._tests.covariates else list(family.parameters(1.0, 1.0))
+        main = [family.names[0], *main] if self._tests.covariates and family.of_maxima else main
         return [name for name in ("intercept", "slopes", *main, "tau", "bias", "rate") if name in self]
 
     def _quantiles(self) -> dict[str, tuple[float, float, float]]:
         names = {f"slopes[{c}]": f"slope of {'ln ' * (c in self._tests.logs)}{c}" for c in self.covariates}
+        names |= {f"scale_slopes[{c}]": f"slope of ln scale on {c}" for c in self._tests.scaled}
         return {names.get(name, name): row for name, row in super()._quantiles().items()}
 
     def _title(self) -> str:
         censored = int(np.sum(~self._tests.exact))
+        if (further := self._tests.further) is not None:
+            return f"Posterior of a {self.family} fit to the {further.shape[1] + 1} largest values of {self.n} years"
         parts = [
             f" in {len(self.groups)} groups" * bool(self.groups),
             f", {censored} of them censored" * bool(censored),
@@ -344,6 +373,11 @@ class Fitted(Posterior):
         if self.groups:
             notes.append(f"prior of tau: half-normal with scale {self._tests.between:.4g}")
         return notes + super()._notes()
+
+
+def _counts_years(x: Array) -> bool:
+    steps = np.diff(np.sort(x))
+    return len(steps) > 3 and bool(steps.min() > 0) and bool(0.8 < np.median(steps) < 1.25)
 
 
 class _NewGroup(NamedTuple):

@@ -24,6 +24,9 @@ from bayesrel.inference._data.tests import Tests
 from bayesrel.inference._models import kernels as kernels
 from bayesrel.inference._models.conjugate import slope_root
 
+#: The prior sd of the change in ln scale over one sd of its covariate: a factor of 5.6 over a record of even years.
+SCALE_SLOPE_STD = 0.5
+
 
 class _Reusable(pm.Model):
     """A model for the sampler, whose numbers are pm.Data."""
@@ -71,13 +74,20 @@ def _mean_prior(tests: Tests, scale: Any, bias: Any = 0.0) -> tuple[Any, Any] | 
 
 
 def build(tests: Tests, reusable: bool = False) -> Any:
-    coords = {"group": [str(label) for label in tests.labels], "covariate": tests.fitted}
+    coords = {
+        "group": [str(label) for label in tests.labels],
+        "covariate": tests.fitted,
+        "scale_covariate": tests.scaled,
+    }
     with (_Reusable if reusable else pm.Model)(
         coords={name: labels for name, labels in coords.items() if labels}
     ) as model:
         family = tests.family
         xi, bias = 0.0, _data("bias_std", tests.bias_std) * pm.Normal("bias_raw") if tests.bias_std else 0.0
-        if family.has_xi:
+        spreads = None
+        if tests.varying:
+            seen, scale, each, spreads, xi = _varying(tests)
+        elif family.has_xi:
             xi = pm.Normal("xi", _data("xi_guess", tests.prior.xi or 0), _data("xi_std", tests.prior.xi_std or 0.25))
             seen, scale = _within_support(tests, xi)
             each = seen
@@ -87,10 +97,10 @@ def build(tests: Tests, reusable: bool = False) -> Any:
         location = seen - bias
         if tests.bias_std:
             pm.Deterministic("bias", bias)
-        if family.has_xi:
+        if family.has_xi or tests.varying:
             _priors(tests, location, scale)
         shape = scale if family.kernel == "gamma" else xi
-        _likelihood(tests, each, scale, shape)
+        _likelihood(tests, each, scale if spreads is None else spreads, shape)
 
         named = dict(zip(family.names, (location, scale), strict=True)) | family.parameters(location, scale, xi, pt)
         if tests.covariates:
@@ -218,6 +228,63 @@ def _within_support(tests: Tests, xi: Any) -> tuple[Any, Any]:
         return low + 0.0, scale
     pm.Potential("jacobian", jacobian + xi * first + pt.log(scale))
     return low - scale * kernels.stretch(first, xi), scale
+
+
+def _varying(tests: Tests) -> tuple[Any, Any, Any, Any, Any]:
+    """Of maxima with a trend or further values: location and scale at the centre, the same by year, and xi."""
+    (kernel_mean, kernel_sd), error = tests.family.standard_moments, _data("error", len(tests) ** -0.5)
+    scale = _data("scale_guess", tests.rough_std / kernel_sd) * pt.exp(error * pm.Flat("scale_raw"))
+    mean = _data("mean", tests.working(tests.values).mean())
+    seen = each = _around("location", mean - kernel_mean * scale, error * scale)
+    if tests.fitted:
+        guess, root = _slope_guess(tests)
+        step = pt.dot(_data("slope_root", root), pm.Flat("slopes_raw", dims="covariate"))
+        pm.Potential("slopes_jacobian", len(guess) * pt.log(scale))
+        slopes = pm.Deterministic("slopes", _data("slope_guess", guess) + scale * step, dims="covariate")
+        each = seen + pt.dot(_data("covariates", tests.design), slopes)
+    spreads = scale
+    if tests.scaled:
+        raw = pm.Normal("scale_slopes_raw", 0, SCALE_SLOPE_STD / error, dims="scale_covariate")
+        stretch = error * raw / _data("scale_covariate_stds", tests.scale_design.std(axis=0))
+        stretch = pm.Deterministic("scale_slopes", stretch, dims="scale_covariate")
+        spreads = scale * pt.exp(pt.dot(_data("scale_covariates", tests.scale_design), stretch))
+
+    def standard(name: str, x: Array, rows: Array) -> Any:
+        index = _data(f"{name}_rows", rows, int)
+        centre, spread = (own[index] if own.ndim else own for own in (each, spreads))
+        return (_data(name, x - tests.offset[rows]) - centre) / spread
+
+    least = tests.upper if tests.further is None else np.fmin(tests.upper, np.fmin.reduce(tests.further, axis=1))
+    xi = 0.0
+    if tests.family.has_xi:
+        high, low = (np.flatnonzero(np.isfinite(x)) for x in (tests.lower, least))
+        xi = _xi_between(
+            tests, standard("lowest", least[low], low).min(), standard("highest", tests.lower[high], high).max()
+        )
+    if tests.further is not None:
+        # Given the one before, a value is the largest of what lies below it: f(x_k) / F(x_k-1).
+        table, (rows, ranks) = np.column_stack([tests.lower, tests.further]), np.nonzero(~np.isnan(tests.further))
+        z, above = (standard(name, table[rows, ranks + k], rows) for name, k in (("further", 1), ("before", 0)))
+        kernel = tests.family.kernel
+        terms = kernels.log_density(kernel, z, xi) - kernels.log_tails(kernel, above, xi)[0]
+        pm.Potential(
+            "further_values", pt.sum(terms - pt.log(spreads[_data("years", rows, int)] if tests.scaled else scale))
+        )
+    return seen, scale, each, spreads, xi
+
+
+def _xi_between(tests: Tests, lowest: Any, highest: Any) -> Any:
+    """xi, bent softly into the range in which the outermost standardised values lie within the support."""
+    mean, std = _data("xi_guess", tests.prior.xi or 0), _data("xi_std", tests.prior.xi_std or 0.25)
+    soft = _data("xi_step", ((tests.prior.xi_std or 0.25) ** -2 + 2 * len(tests)) ** -0.5)
+    free = _data("xi_start", (tests.prior.xi or 0) / (1 + 2 * len(tests) * (tests.prior.xi_std or 0.25) ** 2))
+    free = free + soft * pm.Flat("xi_raw")
+    low, high = -1 / pt.maximum(highest, 0.1), -1 / pt.minimum(lowest, -0.1)
+    a, b = (free - low) / soft, (free - high) / soft
+    xi = pm.Deterministic("xi", low + soft * (pt.softplus(a) - pt.softplus(b)))
+    pm.Potential("xi_jacobian", pt.log1mexp((low - high) / soft) - pt.softplus(-a) - pt.softplus(b))
+    pm.Potential("xi_prior", -(((xi - mean) / std) ** 2) / 2)
+    return xi
 
 
 def _priors(tests: Tests, location: Any, scale: Any) -> None:

@@ -17,10 +17,15 @@ class Covariate(NamedTuple):
     centre: float
     low: float
     high: float
+    #: Whether it counts the years of a record of maxima, whose trend is fitted in order to be carried on.
+    yearly: bool = False
 
 
 class Regressed(Distribution):
-    """`dist`, which holds at the centre of the tests, moved along the slopes; or scaled, if it is fitted in ln x."""
+    """`dist`, which holds at the centre of the tests, moved along the slopes; or scaled, if it is fitted in ln x.
+
+    Along the `scale_slopes` it is also stretched about its `loc`.
+    """
 
     def __init__(
         self,
@@ -29,11 +34,13 @@ class Regressed(Distribution):
         covariates: Mapping[str, Covariate],
         slopes: Mapping[str, Value],
         at: Mapping[str, Value],
+        scale_slopes: Mapping[str, Value] | None = None,
     ) -> None:
         self._log, self._covariates = log, dict(covariates)
         given: dict[str, Any] = {f"slope of {name}": slopes[name] for name in covariates} | {
             f"at {name}": at[name] for name in covariates
         }
+        given |= {f"scale slope of {name}": slope for name, slope in (scale_slopes or {}).items()}
         super().__init__(dist=dist, **given)
 
     def _check_form(self, given: Mapping[str, Any]) -> None:
@@ -51,6 +58,9 @@ class Regressed(Distribution):
 
     def _native(self, **given: Any) -> dict[str, Any]:
         shift = sum(given[f"slope of {name}"] * self._distance(name) for name in self._covariates)
+        if scaled := [name for name in self._covariates if f"scale slope of {name}" in given]:
+            stretch = np.clip(sum(given[f"scale slope of {name}"] * self._distance(name) for name in scaled), -300, 300)
+            return {"shift": shift - given["dist"]._p["loc"] * np.expm1(stretch), "factor": np.exp(stretch)}
         return (
             {"shift": 0.0, "factor": np.exp(np.clip(shift, -300, 300))}
             if self._log
@@ -78,10 +88,19 @@ class Regressed(Distribution):
 
     def _remarks(self, resolve: Callable[[Any], Array]) -> Doubts:
         remarks = []
-        for name, (_, _, low, high) in self._covariates.items():
+        for name, (_, _, low, high, yearly) in self._covariates.items():
             value = self._given[f"at {name}"]
             x = np.ravel(value if isinstance(value, np.ndarray) else resolve(value))
-            for outside in x[(x < low) | (x > high)][:1]:
+            reach = (high - low) / 2 if yearly else 0
+            for outside in x[(x < low - reach) | (x > high + reach)][:1]:
+                if yearly:
+                    message = (
+                        f"The trend is carried to {name} = {outside:.5g}, which lies beyond the record ({low:.5g} to "
+                        f"{high:.5g}) by more than half its length. Only the doubt of its slope is counted, and not "
+                        "that it may bend. Compare with a published scenario."
+                    )
+                    remarks.append(caution("long_trend", message))
+                    continue
                 remarks.append(
                     caution(
                         "extrapolation",

@@ -20,6 +20,8 @@ def readings(tests: Tests, drawn: Mapping[str, Array], rows: Any = slice(None)) 
     location = location + tests.offset[rows, None] + (drawn["bias"] if "bias" in names else 0)
     if tests.fitted:
         location = location + tests.design[rows] @ drawn["slopes"]
+    if tests.scaled:
+        scale = scale * np.exp(tests.scale_design[rows] @ drawn["scale_slopes"])
     if "effects" in names:
         location = location + drawn["effects"][tests.index[rows]]
     if "errors_raw" in names:
@@ -49,7 +51,7 @@ def replicate(fit: Any, drawn: Mapping[str, Array], rng: np.random.Generator) ->
 def from_prior(fit: Any, count: int, rng: np.random.Generator) -> dict[str, Array]:
     tests, z = fit._tests, rng.standard_normal((6, count))
     belief, (kernel_mean, kernel_sd) = tests.belief, tests.family.standard_moments
-    if not belief.proper or tests.fitted:
+    if not belief.proper or tests.fitted or tests.scaled:
         raise InputError(
             "The prior is flat in the mean, the spread or a slope, so it predicts nothing. "
             "Give a prior for both mean and spread, or plot the posterior."

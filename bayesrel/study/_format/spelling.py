@@ -14,7 +14,7 @@ from bayesrel.tables._api import Unread, is_date, located, read_dates
 NAMED = {"variables", "quantities", "limit_states", "models", "actions", "tests", "hypotheses"}
 NAMED |= {"at", "covariates", "slopes", "set", "change", "missing", "takes", "units"}
 DATES = {"built", "at", "survived"}
-_SHARES = {"discount_rate", "credible_level", "nugget", "probability"}
+_SHARES = {"discount_rate", "credible_level", "nugget", "min_coverage", "probability"}
 _DEEPEST = 8
 
 

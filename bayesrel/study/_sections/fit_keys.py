@@ -8,6 +8,7 @@ from bayesrel.inference._api import FAMILIES, family_named
 from bayesrel.study._format.data import Reading
 from bayesrel.study._format.keys import Toml, key
 from bayesrel.study._sections.processes import distribution
+from bayesrel.study._sections.typed import is_summary
 
 #: Keys that choose what to predict from a fit, and leave the fit as it is.
 PREDICTING = {"group", "new_group", "at", "point", "average", "return_periods", "en_13791"}
@@ -16,12 +17,14 @@ _ERRORS = {"error_std", "error_cov", "bias_std", "bias_cov"}
 #: A key that selects a special model, and the others that this model takes.
 _SPECIAL = {
     "hypotheses": _CENSORING,
-    "threshold": {"years", "prior", "return_periods", *_CENSORING},
+    "threshold": {"years", "prior", "return_periods", "dates", "separation", *_CENSORING},
     "locations": {"prior", "kernel", "length", "aspect", "nugget", "point", "average"},
 }
-_NEEDS = {"threshold": "years", "years": "threshold", "group": "groups", "new_group": "groups"}
+_NEEDS = {"years": "threshold", "group": "groups", "new_group": "groups"}
 _NEEDS |= dict.fromkeys(_SPECIAL["locations"] - {"prior"}, "locations")
-_NEEDS |= dict.fromkeys(("at", "log", "slopes"), "covariates")
+_NEEDS |= dict.fromkeys(("at", "log", "slopes", "scale_covariates"), "covariates")
+_RECORD = ("year_starts", "min_coverage", "largest", "separation")
+_NEEDS |= dict.fromkeys(_RECORD, "dates")
 _Place = float | list[float] | None
 
 
@@ -31,7 +34,9 @@ class FitKeys(Reading):
         None,
         json_schema_extra={"examples": list(FAMILIES)},
     )
-    data: str = key("the path of a text file or a workbook, relative to the study")
+    data: str | list[float | str] | Toml = key(
+        "the path of a text file or a workbook, from the study's folder; the tests; or { n = 5, mean = 30, std = 3 }"
+    )
     column: str | int | None = key("the name of the column that holds the tests", None)
     unit: str | None = key('the unit of the variable, such as "MPa"; a column in another is converted', None)
     skip_empty: bool = key("true to leave out the rows in which that column is empty", False)
@@ -48,6 +53,15 @@ class FitKeys(Reading):
     covariates: list[str] | dict[str, str] = key('names of columns, or names for them as in { d = "depth" }', [])
     log: bool | list[str] | None = key("true, false, or the covariates that enter by their logarithm", None)
     slopes: dict[str, float] | None = key("the slopes that are known, as in { stress = -3 }", None)
+    scale_covariates: bool | list[str] = key("true, or the covariates that the scale of maxima follows too", False)
+    dates: str | list[str] | None = key(
+        "the column of dates of a record, or the columns of their parts", None, min_length=1
+    )
+    year_starts: int | str = key('the month in which a year starts, or month and day, as in "09-15"', 1)
+    min_coverage: float = key("the share of a year that must have been observed", 0.8, ge=0, le=1)
+    largest: int = key("the number of values to take from each year", 1, ge=1, le=366)
+    separation: str = key('the time within which values are one storm, such as "48h" or "3 days"', "48h")
+    blocks: str | None = key("the column of years, where the rows are the few largest values of each", None)
     threshold: float | None = key("the level above which values are peaks", None)
     years: float | None = key("the length of the record of peaks", None)
     locations: list[str] | None = key('the columns of coordinates, as in ["x", "y"]', None, min_length=1)
@@ -83,9 +97,21 @@ class FitKeys(Reading):
         return self.covariates if isinstance(self.covariates, dict) else {name: name for name in self.covariates}
 
     @property
+    def date_columns(self) -> list[str]:
+        return [self.dates] if isinstance(self.dates, str) else self.dates or []
+
+    @property
     def columns(self) -> list[str]:
         """Every column that is named."""
-        single = (self.censored, self.groups, self.prediction, self.error_std, self.error_cov)
+        single = (
+            self.censored,
+            self.groups,
+            self.prediction,
+            self.error_std,
+            self.error_cov,
+            self.blocks,
+            *self.date_columns,
+        )
         named = [*(name for name in single if isinstance(name, str)), *self.covariate_columns.values()]
         return list(dict.fromkeys([str(self.column)] * (self.column is not None) + named + (self.locations or [])))
 
@@ -100,7 +126,21 @@ class FitKeys(Reading):
         for name in given:
             if name in _NEEDS and _NEEDS[name] not in given:
                 raise InputError(f"{name} is given without {_NEEDS[name]}. Add that key, or leave {name} out.")
-        clashes = [("censored", "censored_from"), ("group", "new_group")]
+        if self.threshold is not None and self.years is None and self.dates is None:
+            raise InputError("threshold is given without years. Add that key, or the `dates` of the record.")
+        if "separation" in given and self.threshold is None and self.largest == 1:
+            raise InputError("separation is given without threshold or largest. Add one, or leave separation out.")
+        if len(self.date_columns) > 6:
+            raise InputError("dates has too many columns. Give at most the year, month, day, hour, minute and second.")
+        if not isinstance(self.data, str):
+            for name in self.model_fields_set & Reading.model_fields.keys():
+                raise InputError(f"{name} is for a file, and the tests stand in the study. Leave it out.")
+        if is_summary(self.data):
+            if others := set(given) - {"prior", "return_periods", *_ERRORS}:
+                raise InputError(f"{min(others)} needs the tests one by one. Give them as a list, or leave it out.")
+            if self.family not in ("normal", "lognormal"):
+                raise InputError(f"a {self.family} fit needs the tests one by one. Give them, or a (log)normal family.")
+        clashes = [("censored", "censored_from"), ("group", "new_group"), ("dates", "blocks"), ("dates", "prediction")]
         clashes += [
             (special, name) for special, own in _SPECIAL.items() for name in given if name not in {special, *own}
         ]
@@ -113,7 +153,8 @@ class FitKeys(Reading):
         elif self.threshold is not None and self.families != ["generalized_pareto"]:
             raise InputError(f"peaks over a threshold are generalized_pareto, not {self.family}. Leave the family out.")
         elif len(self.families) > 1:
-            for name in set(given) - {"prior", "prediction", "groups", "return_periods", *_CENSORING, *_ERRORS}:
+            shared = {"prior", "prediction", "groups", "return_periods", "dates", "blocks"}
+            for name in set(given) - {*shared, *_RECORD, *_CENSORING, *_ERRORS}:
                 raise InputError(f"{name} cannot be combined with several families. Give one family.")
 
     def read_hypotheses(self) -> tuple[dict[str, Distribution], dict[str, float] | None]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -48,6 +48,8 @@ from bayesrel.study._format.files import Files
 from bayesrel.study._format.keys import listed
 from bayesrel.study._sections.fit_keys import PREDICTING, FitKeys
 from bayesrel.study._sections.intake import Intake, not_yearly, take
+from bayesrel.study._sections.records import Reduced, reduce
+from bayesrel.study._sections.typed import is_summary, table_of
 from bayesrel.tables._api import Unread, is_number
 
 if TYPE_CHECKING:
@@ -62,14 +64,29 @@ class Fitted(FitKeys):
     def tests(self, files: Files) -> Tests:
         """Read and check the data, without fitting."""
         self.check_combination()
-        table = self.table(files, self.data, self.columns)
-        name = only_column(table) if self.column is None else str(self.column)
+        if isinstance(self.data, str):
+            table = self.table(files, self.data, self.columns)
+        else:
+            table = table_of(self.data, self.family)
+        if self.column is not None or (len(table.columns) == 1 and not isinstance(self.data, str)):
+            name = str(table.columns[0] if self.column is None else self.column)
+        else:
+            name = only_column(table, [table[own].name for own in (*self.date_columns, self.blocks) if own])
         settled = ["unflagged_run_outs"] if self.censored or self.censored_from is not None else []
-        intake = take(table, name, self.columns, self.skip_empty, settled)
+        intake = take(table, name, self.columns, self.skip_empty or self.dates is not None, settled)
+        if self.dates is not None:
+            reduced = reduce(self, table, intake := self._in_units(intake))
+            intake = dataclasses.replace(intake, notes=(*intake.notes, reduced.describe()))
+            read, make = self._prepare(reduced.table, reduced.table[name], reduced)
+            return Tests(self, intake, read, make, (*intake.doubts, *reduced.doubts, *_dependent(read)), reduced)
         yearly = not_yearly(intake.table) if self.return_periods and self.threshold is None else []
-        intake = self._in_units(intake)
+        intake = dataclasses.replace(self._in_units(intake), summarised=is_summary(self.data))
         read, make = self._prepare(intake.table, intake.column)
-        return Tests(self, intake, read, make, (*intake.doubts, *yearly))
+        return Tests(self, intake, read, make, (*intake.doubts, *yearly, *_dependent(read)))
+
+    def digest(self, files: Files) -> str:
+        """Of the file that it reads, if any."""
+        return files.digest(self.data) if isinstance(self.data, str) else ""
 
     def _in_units(self, intake: Intake) -> Intake:
         """The tests in the variable's unit, or in that of their predictions."""
@@ -81,7 +98,9 @@ class Fitted(FitKeys):
         errors = [self.error_std] if isinstance(self.error_std, str) else []
         return intake.converted(wanted, *errors)
 
-    def _prepare(self, table: pd.DataFrame, data: pd.Series) -> tuple[Observations, Callable[[int], Model]]:
+    def _prepare(
+        self, table: pd.DataFrame, data: pd.Series, reduced: Reduced | None = None
+    ) -> tuple[Observations, Callable[[int], Model]]:
         """The checked tests, and the function of a seed that fits them."""
 
         def column(name: str | float | None) -> pd.Series | float | None:
@@ -96,7 +115,7 @@ class Fitted(FitKeys):
             make(0)
             return read_tests(data, "normal", censored=censored), make
         if self.threshold is not None:
-            peaks = read_peaks(data, self.threshold, self.years, self.prior, censored)
+            peaks = read_peaks(data, self.threshold, reduced.years if reduced else self.years, self.prior, censored)
             peaks.check()
             return peaks, functools.partial(Peaks, peaks)
         if self.locations is not None:
@@ -105,13 +124,19 @@ class Fitted(FitKeys):
             survey = read_survey(data, table[self.locations], self.family, length=length, **options)
             survey.tests.check()
             return survey.tests, functools.partial(FittedField, survey)
-        options = self.model_dump(include={"prior", "log", "slopes", "bias_std", "bias_cov"})
+        options = self.model_dump(include={"prior", "log", "slopes", "bias_std", "bias_cov", "scale_covariates"})
+        options["blocks"] = reduced.labels if reduced and self.largest > 1 else column(self.blocks)
         options |= {name: column(getattr(self, name)) for name in ("groups", "prediction", "error_std", "error_cov")}
         covariates = {name: table[source] for name, source in self.covariate_columns.items()}
         each = [read_tests(data, name, censored=censored, covariates=covariates, **options) for name in self.families]
         for tests in each:
             tests.check()
         return each[0], functools.partial(_fit_each, each)
+
+
+def _dependent(tests: Observations) -> Doubts:
+    """What a check of the study should say, without waiting for the fit."""
+    return tuple(doubt for doubt in tests.remarks if doubt.kind == "not_independent")
 
 
 def _fit_each(each: list[Observations], seed: int) -> Model:
@@ -121,8 +146,8 @@ def _fit_each(each: list[Observations], seed: int) -> Model:
     return weigh({tests.family.name: FittedPosterior(tests, rng) for tests in each}, rng)
 
 
-def only_column(table: pd.DataFrame) -> str:
-    numeric = numeric_columns(table)
+def only_column(table: pd.DataFrame, others: Collection[object] = ()) -> str:
+    numeric = [name for name in numeric_columns(table) if name not in others]
     if len(numeric) != 1:
         choice = ", ".join(map(repr, (numeric or list(table.columns))[:20]))
         raise InputError(f"{table.attrs['source']} has {len(numeric)} columns of numbers. Give `column`: {choice}.")
@@ -148,6 +173,7 @@ class Tests:
     read: Observations
     make: Callable[[int], Model]
     doubts: Doubts
+    reduced: Reduced | None = None
 
     def __post_init__(self) -> None:
         keys, labels = self.keys, [str(label) for label in self.read.labels]
@@ -166,6 +192,11 @@ class Tests:
     def exact(self) -> Array:
         """The values that are not censored."""
         return self.read.lower[self.read.exact]
+
+    @property
+    def seen(self) -> Array:
+        """The same, unless they only stand in for a mean and a spread."""
+        return self.exact[:0] if self.intake.summarised else self.exact
 
     def identity(self) -> str:
         """The same for two spellings of one fit, and for two predictions from it: they share their parameters."""
@@ -191,6 +222,12 @@ class Tests:
         keys, n = self.keys, len(self.read)
         count = f"{n} values" + (f" ({n - len(self.exact)} censored)" if n > len(self.exact) else "")
         text = f"{keys.family}, fitted to {count} of column {self.column.name!r} in {self.column.attrs['source']}"
+        if not isinstance(keys.data, str):
+            told = f": {listed(keys.data)}" if isinstance(keys.data, dict) and self.intake.summarised else ""
+            text = f"{keys.family}, fitted to {count} stated in the study{told}"
+        elif self.reduced:
+            kind = "yearly maxima" if keys.threshold is None else "storm peaks"
+            text = text.replace(f"{n} values", f"{n} {kind}" if keys.largest == 1 else f"{n} years", 1)
         model = keys.model_dump(include=set(keys.modelling()))
         return text + "".join(f"; {listed({name: value})}" for name, value in model.items())
 
@@ -240,6 +277,8 @@ class Fit:
         tests, source = self.tests, en_13791().entry.source
         try:
             factor = convert(1.0, tests.keys.unit or tests.intake.unit(tests.intake.name) or "MPa", "MPa", "en_13791")
+            if tests.intake.summarised:
+                raise InputError("EN 13791 needs the lowest result, and so the tests one by one.")
             if len(tests.exact) < len(tests.read):
                 raise InputError("EN 13791 has no rule for censored results.")
             found = in_situ_strength(tests.exact * factor)
@@ -281,6 +320,8 @@ class Fit:
         }
         if at:
             found["at"] = at
+        if self.tests.reduced:
+            found["record"] = self.tests.reduced.to_dict()
         if self.tests.keys.en_13791:
             found["en_13791"] = self._in_situ()
         if isinstance(posterior, Mixture):
@@ -291,6 +332,7 @@ class Fit:
 
     def blocks(self, name: str) -> list[Block]:
         found, column, posterior = self.to_dict(), self.tests.column, self.posterior
+        keys, reduced = self.tests.keys, self.tests.reduced
         rows = [
             ("sample mean", shown(found["sample_mean"])),
             ("sample standard deviation", shown(found["sample_std"])),
@@ -298,7 +340,7 @@ class Fit:
             ("characteristic value (5 % of new values lie below)", shown(found["characteristic_value"])),
             ("median of a new value", shown(found["median"])),
             ("upper characteristic value (5 % lie above)", shown(found["upper_characteristic_value"])),
-            ("design value of a resistance (0.1 % lie below)", shown(found["design_value"])),
+            *[("design value of a resistance (0.1 % lie below)", shown(found["design_value"]))] * (not reduced),
             *(
                 (f"weight of {candidate}", shown(weight, ".3f"))
                 for candidate, weight in found.get("weights", {}).items()
@@ -316,6 +358,8 @@ class Fit:
             blocks.append(Table(columns, [tuple(map(shown, level.values())) for level in levels], figures=range(5)))
         unit = None if self.tests.keys.prediction else self.tests.keys.unit or column.attrs["units"].get(column.name)
         label = {"label": f"{name} [{unit}]" if unit else name}
+        if self.tests.intake.summarised:
+            return blocks
         if isinstance(posterior, Mixture):
             # The candidates that are fitted hold the tests as they were used, with their censoring.
             if not posterior._fits:
@@ -326,6 +370,14 @@ class Fit:
         for covariate in posterior._tests.covariates:
             caption = f"The tests of {name} against {covariate}, with the median and the 90 % band of a new value."
             blocks.append(Figure("plot_regression", (posterior, covariate), caption, label))
+        if reduced or keys.return_periods or keys.threshold is not None:
+            caption = f"The return levels of {name} by the {posterior.family} fit, with their 90 % credible band."
+            longest = {"longest": max([1000, *keys.return_periods])}
+            blocks.append(Figure("plot_return_levels", (posterior, found.get("at")), caption, label | longest))
+        if reduced and keys.threshold is not None and len(reduced.table) > 20:
+            caption = f"The mean excess of the storms of {name}. It should be straight above the chosen threshold."
+            chosen = {"chosen": keys.threshold}
+            blocks.append(Figure("plot_threshold", (reduced.record.series, keys.separation), caption, label | chosen))
         return blocks
 
 

@@ -34,6 +34,8 @@ class Intake:
     now_in: str = ""
     #: The unit of its variable, for a column that states none.
     taken_in: str = ""
+    #: Whether its values only stand in for a stated mean and spread.
+    summarised: bool = False
 
     def unit(self, name: str) -> str | None:
         """A heading may hold other things in brackets than a unit."""
@@ -65,6 +67,7 @@ class Intake:
     def to_dict(self) -> Json:
         values = np.concatenate(bounds(self.column))
         values, rows = values[np.isfinite(values)], file_rows(self.table.attrs["rows"], self.table.index)
+        values = values[:0] if self.summarised else values
         return {
             "rows_used": len(rows),
             "first_row": min(rows, default=None),
@@ -79,6 +82,8 @@ class Intake:
         read = self.to_dict()
         if not read["rows_used"]:
             return "No row was used."
+        if self.summarised:
+            return "Only the number, mean and spread of the tests are known, so their form is not checked."
         unstated = f", taken to be in {self.taken_in}" if self.taken_in else ", with no unit"
         text = (
             f"Used {read['rows_used']:,} of the rows {read['first_row']} to {read['last_row']}: from "
@@ -128,7 +133,8 @@ def not_yearly(table: pd.DataFrame) -> list[Doubt]:
         if len(set(dates)) > 2 and (days := float(np.median(gaps))) < _DAYS_APART:
             message = (
                 f"{table.attrs['source']}: the dates in column {name!r} lie about {days:.2g} days apart, so the values "
-                "are no yearly maxima. Return periods then count rows, not years. Give the largest value of each year."
+                "are no yearly maxima. Return periods then count rows, not years. Give the largest value of each year, "
+                "or name that column as `dates`."
             )
             return [caution("not_yearly", message)]
     return []

@@ -25,10 +25,19 @@ def read_variable(given: object) -> Variable:
     if "data" in given or "column" in given:
         for name in given.keys() & {"mean", "std", "cov"}:
             raise InputError(f"both data and {name} are given. A fit takes its parameters from the data; drop one.")
-        return Variable(*with_changes(Fitted, given))
+        return _paced(Variable(*with_changes(Fitted, given)), "dates" in given)
     if "model" in given:
         return Variable(*with_changes(FromModel, given))
-    return Variable(*read_stated(given, [*Fitted.model_fields, *FromModel.model_fields]))
+    stated = Variable(*read_stated(given, [*Fitted.model_fields, *FromModel.model_fields]))
+    return _paced(stated, "return_periods" in given)
+
+
+def _paced(variable: Variable, yearly: bool) -> Variable:
+    """What is known to be a year's largest value is renewed, unless the study says something else of its period."""
+    told = variable.changes.model_fields_set & {"renewed", "period", "every", "maximum_of", "minimum_of", "pulse_rate"}
+    if told or not yearly:
+        return variable
+    return variable._replace(changes=variable.changes.model_copy(update={"renewed": True}))
 
 
 def _constant(given: object) -> Constant:
