@@ -11,6 +11,7 @@ for name in (
     "updating",
     "fields",
     "records",
+    "sea_dike",
     "portfolio",
     "lifetime",
     "sweeps",

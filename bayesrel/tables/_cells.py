@@ -110,6 +110,8 @@ class Number(NamedTuple):
 
 #: One number, or the two bounds of a censored value, of which one may be absent.
 Reading = tuple[Number | None, ...]
+#: A long record has a million cells that start so, which are spared the other patterns.
+DATED = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9:]+)?$")
 
 
 def reading(text: str) -> Reading:
@@ -117,7 +119,7 @@ def reading(text: str) -> Reading:
     if isinstance(text, Stored):
         stored = Number(text.lstrip("<>≤≥"), "." if "." in text else "")
         return (stored, None) if text[0] in ">≥" else (None, stored) if text[0] in "<≤" else (stored,)
-    if len(text) > 80:
+    if len(text) > 80 or DATED.match(text):
         return ()
     if not text.isascii():
         # Folding would turn 10⁷ into 107.

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayesrel._core import Array
-from bayesrel.tables._cells import Summary, Value, is_number
+from bayesrel.tables._cells import DATED, Summary, Value, is_number
 from bayesrel.tables._rows import Row, label_shape
 
 SUMMARY, REQUIREMENT = "a summary", "a requirement"
@@ -94,7 +94,10 @@ class Finder:
         words = {
             cell
             for cell in counts
-            if len(cell) < 60 and not is_number(cell) and (_EXACT.fullmatch(cell) or _PHRASE.search(cell))
+            if len(cell) < 60
+            and not DATED.match(cell)
+            and not is_number(cell)
+            and (_EXACT.fullmatch(cell) or _PHRASE.search(cell))
         }
         hits = [i for i, row in enumerate(body) if row.at(j) in words] if words else []
         if not hits or len(body) - len(hits) < 2:

@@ -13,8 +13,7 @@ from bayesrel import codes, distributions
 from bayesrel.assessment import lifetime, repair
 from bayesrel.decisions import event_tree, fault_tree
 from bayesrel.loads import Pulses, Renewed
-
-FAMILIES = {name.lower(): getattr(distributions, name) for name in distributions.__all__}
+from bayesrel.study._sections.stated import FAMILIES
 
 
 class Answer(NamedTuple):

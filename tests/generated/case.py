@@ -20,6 +20,8 @@ class Law:
     hidden: Callable | None = None
     #: The years that a value lasts; 0 is for life.
     pace: int = 0
+    #: (time, w) -> what is added to a renewed load at that time.
+    drift: Callable | None = None
 
 
 @dataclass

@@ -84,6 +84,20 @@ def ageing(case, rng):
                 case.features.append(f"repair {case.repair}")
 
 
+def rarer_loads(case, _):
+    """It has random numbers of its own, and so leaves the problems that it does not touch as they are."""
+    rng, old = np.random.default_rng([case.seed, 17]), case.laws["Q"]
+    if rng.random() > 0.25 or "mQ" in case.laws:
+        return
+    trend = old.pace == 1 and "time" in case.constants and rng.random() < 0.7
+    law = (kind := laws.trending if trend else pick(rng, laws.RARER_LOADS))(rng, "Q", 40 * case.unit)
+    case.quantities["SQ"] = f"{law.step!r} * Q" if hasattr(law, "step") else "Q"
+    options = pick(rng, [{}, {}, {"period": 5}]) if old.pace == 1 else {"every": old.pace}
+    case.laws["Q"] = laws.renewed(law, **options) if old.pace and not trend else law
+    told = f"Q {kind.__name__}" + f" renewed {options or ''}" * (old.pace and not trend)
+    case.features = [told if feature.startswith("Q ") else feature for feature in case.features]
+
+
 def system(case, rng):
     case.constants["c"], other = 1.0, "SW" if "W" in case.laws else "SQ"
     case.modes["first"] = "c * R * left - G - SQ" + " - 0.5 * SW" * ("W" in case.laws and rng.random() < 0.6)
@@ -137,7 +151,7 @@ def size(case, rng, wanted):
     case.spared = spared
 
 
-STEPS = [strengths, field, loads, ageing, posteriors, system, ties, question]
+STEPS = [strengths, field, loads, ageing, rarer_loads, posteriors, system, ties, question]
 
 
 def generate(seed, unit=1.0):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 import bayesrel as br
+from bayesrel.inference import fit_regression
 from bayesrel.loads import Renewed
 
 from .case import Law
@@ -142,6 +143,76 @@ def pulses(rng, name, mean):
     return Law(value, said | {"pulse_rate": rate}, pace=1)
 
 
+def tabulated(rng, name, mean):
+    """A broken line on Gumbel paper. Two far points carry its ends on."""
+    p = np.array([0.7, 0.3, 0.05, 0.002])
+    y = -np.log(-np.log1p(-p))
+    slopes = mean * rng.uniform(0.1, 0.3, 3)
+    x = 0.85 * mean + np.append(0, np.cumsum(slopes * np.diff(y)))
+    ys, xs = np.r_[y[0] - 99, y, y[-1] + 99], np.r_[x[0] - 99 * slopes[0], x, x[-1] + 99 * slopes[-1]]
+
+    def score(value, w):
+        t, slope = np.interp(value, xs, ys), slopes[np.searchsorted(x[1:-1], value)]
+        return special.ndtri_exp(-np.exp(-t)), -t - np.exp(-t) - np.log(slope)
+
+    said = {"distribution": "tabulated", "values": x.tolist(), "exceedance": p.tolist()}
+    return Law(lambda z, w: np.interp(-np.log(-special.log_ndtr(z)), ys, xs), said, score)
+
+
+def rayleigh(rng, name, mean):
+    return of_scipy(stats.rayleigh(scale=0.6 * mean), {"distribution": "rayleigh", "scale": 0.6 * mean})
+
+
+def by_median(rng, name, mean):
+    said = {"distribution": "lognormal", "median": mean, "cov": (cov := rng.uniform(0.1, 0.25))}
+    return of_normal(lambda w: np.log(mean), lambda w: np.sqrt(np.log1p(cov**2)), said, log=True)
+
+
+def discrete(rng, name, mean):
+    values, chances = mean * np.array([0.5, 0.9, 1.2, 1.7]), rng.dirichlet([4, 6, 3, 2])
+    said = {"distribution": "discrete", "values": values.tolist(), "probabilities": chances.tolist()}
+    return Law(counted(values, chances), said)
+
+
+def in_steps(frozen, said, mean):
+    """A pure number, which its `step` gives a unit."""
+    if hasattr(frozen.dist, "pmf"):
+        law = Law(counted(np.arange(30), frozen.pmf(np.arange(30))), said)
+    else:
+        law = of_scipy(frozen, said)
+    law.step = mean / float(frozen.mean())
+    return law
+
+
+def chi_squared(rng, name, mean):
+    return in_steps(stats.chi2(5), {"distribution": "chisquared", "df": 5}, mean)
+
+
+def poisson(rng, name, mean):
+    return in_steps(stats.poisson(4.5), {"distribution": "poisson", "mean": 4.5}, mean)
+
+
+def binomial(rng, name, mean):
+    return in_steps(stats.binom(12, 0.4), {"distribution": "binomial", "n": 12, "p": 0.4}, mean)
+
+
+def trending(rng, name, mean):
+    """A yearly load from a fit with a trend in time. The fit is a normal one, whose posterior needs no sampler."""
+    years, std = np.arange(-7.0, 1), 0.2 * mean
+    scores, t = rng.standard_normal(8), years - years.mean()
+    x = mean * (1 + 0.01 * years) + std * scores / scores.std(ddof=1)
+
+    def hidden(rng, n):
+        centre, slope = rng.normal(x.mean(), std / np.sqrt(8), n), rng.normal(t @ x / (t @ t), std / np.sqrt(t @ t), n)
+        return {f"mu_{name}": centre, f"slope_{name}": slope}
+
+    def said(say):
+        return Renewed(fit_regression(x, {"year": years}, "normal", {"known_std": std}, seed=1).predict(year="time"))
+
+    law = Law(lambda z, w: w[f"mu_{name}"] + std * z, said, hidden=hidden, pace=1)
+    return replace(law, drift=lambda time, w: w[f"slope_{name}"] * (time - years.mean()))
+
+
 def renewed(law, period=None, every=None):
     """A year's value is the largest of `n`."""
     n, options = 1 / (period or min(every or 1, 1)), {"period": period} if period else {"every": every} if every else {}
@@ -164,3 +235,5 @@ def renewed(law, period=None, every=None):
 #: Each is continuous, and has a `score`.
 STRENGTHS = [normal, lognormal, lognormal, weibull, uniform, truncated, fitted_mean, fitted_lognormal]
 LOADS = [gumbel, gumbel, normal, lognormal, count, clipped, pulses, fitted_mean]
+#: These take the place of a load now and then.
+RARER_LOADS = [tabulated, tabulated, rayleigh, by_median, discrete, chi_squared, poisson, binomial]

@@ -72,6 +72,8 @@ class Lives:
 
     def at(self, time, year, share=1.0, changed=False):
         own = {name: self.load(name, year, share) for name in self.case.loads if year is not None} | {"time": time}
+        for name in (name for name in self.case.loads if name in own and self.case.laws[name].drift):
+            own[name] = own[name] + self.case.laws[name].drift(time, self.lasting)
         w = ChainMap(own, self.lasting)
         if self.case.repair and time > self.case.repair[0]:
             _, name, formula = self.case.repair

@@ -37,6 +37,8 @@ def test_the_generator_composes_every_feature():
         "survived",
         "ties",
         "field",
+        "tabulated",
+        "trending",
     ):
         assert feature in words
     assert "own model" in words and "one field" in words

@@ -41,9 +41,12 @@ class _Count(Distribution):
         raise NotImplementedError
 
     def _from_normal(self, u: Array) -> Array:
-        # Halving on the scores keeps both tails, and suits parameters that differ from point to point.
         u = np.clip(u, -37, 37)
         high = np.ceil(self._most(u))
+        if all(np.size(x) == 1 for x in self._p.values()) and (top := np.max(high, initial=0)) < 1000:
+            counts = np.arange(top)
+            return np.searchsorted(np.ravel(score(self._logcdf(counts), self._logsf(counts))), u) + 0 * high
+        # Halving suits large counts, and parameters that differ from point to point.
         low = np.full_like(high, -1.0)
         while np.any(open_ := high - low > np.maximum(1, 1e-15 * high)):
             middle = np.floor((low + high) / 2)

@@ -33,7 +33,8 @@ def _xi(excess: Array) -> tuple[float, float]:
     ratio = np.expm1(np.linspace(-6, 8, 700)) / excess.max()
     xi = np.array([np.log1p(one * excess).mean() for one in ratio])
     best = float(xi[np.argmax(np.where(xi > -1, -np.log(xi / ratio) - xi, -np.inf))])
-    return best, max(1 + best, 0.5) / np.sqrt(len(excess))
+    # Below -0.5 the estimate has no standard error.
+    return best if best > -0.5 else np.nan, (1 + best) / np.sqrt(len(excess))
 
 
 _ESTIMATES = {"mean excess": _mean_excess, "xi": _xi}
@@ -59,7 +60,7 @@ def plot_threshold(
     series, separation
         The record and the time between storms, as for `bayesrel.inference.storm_peaks`.
     show
-        "mean excess", or "xi" for the likeliest shape of the generalised Pareto law.
+        "mean excess", or "xi" for the likeliest shape of the generalised Pareto law, where that is above -0.5.
     thresholds
         Those to try. By default they run from about 12 storms a year to the last 10 storms.
     chosen

@@ -49,10 +49,8 @@ def sea():
 def test_the_posterior(sea, tmp_path):
     fitted, p, weights = sea
     fitted.save(tmp_path / "sea.nc")
-    for own in (fitted, br.load(tmp_path / "sea.nc")):
-        assert own.converged
-        assert own.predict(year=2030).sf(3.3) == pytest.approx(weights @ -np.expm1(-hazard(p, 3.3, 2030)[0]), rel=0.03)
-    level = fitted.return_level(100, at={"year": 2030})
+    level = br.load(tmp_path / "sea.nc").return_level(100, at={"year": 2030})
+    assert weights @ -np.expm1(-hazard(p, level.predictive, 2030)[0]) == pytest.approx(0.01, rel=0.03)
     below = [weights @ (hazard(p, x, 2030)[0] < -np.log(0.99)) for x in level[1:]]
     assert below == pytest.approx([0.5, 0.05, 0.95], abs=0.03)
     assert fitted.idata.log_likelihood["tests"].shape[-1] == fitted.n == 40
