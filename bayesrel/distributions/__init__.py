@@ -1,6 +1,7 @@
 """Marginal distributions with exact tails, and their dependence."""
 
 from bayesrel.distributions._base.distribution import Distribution
+from bayesrel.distributions._copulas import Copula
 from bayesrel.distributions._families.bounded import Beta, Triangular, Uniform
 from bayesrel.distributions._families.derived import Clipped, Maximum, Shifted, Truncated
 from bayesrel.distributions._families.extremes import GEV, Frechet, GeneralizedPareto, Gumbel, GumbelMin, Weibull
@@ -14,6 +15,7 @@ __all__ = [
     "GEV",
     "Beta",
     "Clipped",
+    "Copula",
     "Distribution",
     "Exponential",
     "Field",

@@ -9,6 +9,7 @@ from bayesrel.distributions._base.special import by_tail, log1mexp, log1mexpexp,
 from bayesrel.distributions._families.derived import Exponentiated, _Derived, _Extreme, largest_score
 from bayesrel.distributions._families.listed import Discrete
 from bayesrel.distributions._families.named import Binomial, ChiSquared, Poisson, Rayleigh
+from bayesrel.distributions._joint import joint
 from bayesrel.distributions._nataf import copula_factor
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "copula_factor",
     "distances",
     "is_symbolic",
+    "joint",
     "kernel_named",
     "largest_score",
     "log1mexp",

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel._core import InputError, suggest
+from bayesrel.distributions import Copula
 from bayesrel.problem._evidence.base import Evidence
 from bayesrel.problem._evidence.survival import Survived
 from bayesrel.problem._formulas.expression import Expression, Formula
@@ -32,6 +33,7 @@ class Problem(Model):
         By name: expressions or callables in the variables and in each other.
     correlation
         By pair of names. `correlation_kind` says whether these are "pearson", "spearman" or "copula" coefficients.
+        A `bayesrel.distributions.Copula` in place of a number joins the pair's tails.
     reference_period
         Such as "50 years". With loads that are `bayesrel.loads.Renewed`, pf is computed over it, from the year of the
         constant ``time`` on. Without any, it names the period that the loads already describe.
@@ -180,9 +182,9 @@ class Problem(Model):
         rows += [("quantity", name, formula.text) for name, formula in self._formulas.items()]
         units = self.units
         rows = [(kind, name, f"{text} [{units[name]}]" if name in units else text) for kind, name, text in rows]
-        rows += [
-            ("correlation", ", ".join(pair), f"{r} ({self.correlation_kind})") for pair, r in self.correlation.items()
-        ]
+        for pair, r in self.correlation.items():
+            kind = f" ({self.correlation_kind})" * (not isinstance(r, Copula))
+            rows.append(("correlation", ", ".join(pair), f"{r}{kind}"))
         rows += [("limit state", "" if name == m.text else name, m.text) for name, m in self._system.modes.items()]
         if len(self._system.modes) > 1:
             rows.append(("system", "", repr(self._system)))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayesrel._core import Doubts, InputError, distinct, measure, suggest, years_in
-from bayesrel.distributions import Distribution, Normal
+from bayesrel.distributions import Copula, Distribution, Normal
 from bayesrel.distributions._api import Parameter
 from bayesrel.inference import Posterior
 from bayesrel.problem import InUnits, Problem
@@ -269,13 +269,14 @@ class Definition:
         )
         return findings(subject, self.accepted)
 
-    def _correlation(self) -> dict[tuple[str, str], float]:
-        pairs: dict[tuple[str, str], float] = {}
-        for entry in each("correlation", dict(enumerate(self.settings.correlation, 1)), Correlation.read).values():
-            first, second = entry.between
+    def _correlation(self) -> dict[tuple[str, str], float | Copula]:
+        pairs: dict[tuple[str, str], float | Copula] = {}
+        entries = each("correlation", dict(enumerate(self.settings.correlation, 1)), Correlation.read)
+        for position, value in each("correlation", entries, Correlation.build).items():
+            first, second = entries[position].between
             if (first, second) in pairs or (second, first) in pairs:
                 raise InputError(f"correlation: {first} and {second} are given twice. Keep one of the entries.")
-            pairs[first, second] = entry.value
+            pairs[first, second] = value
         return pairs
 
     def _cached(self, key: Hashable, make: Callable[[], _Made]) -> _Made:

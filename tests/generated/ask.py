@@ -24,6 +24,12 @@ class Answer(NamedTuple):
     evidence: float | None = None
 
 
+def dependence(said):
+    if not isinstance(said, dict):
+        return said
+    return distributions.Copula(said["copula"], **{key: x for key, x in said.items() if key != "copula"})
+
+
 def variable(said, say):
     if callable(said):
         return said(say)
@@ -88,7 +94,7 @@ def problems(case, disguised=False):
             {say(name): x for name, x in ordered(made.items())},
             br.k_of_n(1 if owner else case.k, modes),
             quantities,
-            {tuple(map(say, ordered(pair))): r for pair, r in case.correlation.items()},
+            {tuple(map(say, ordered(pair))): dependence(r) for pair, r in case.correlation.items()},
             "copula",
             period(case),
         ).given(*(evidence(piece, say) for piece in ordered(case.evidence) if piece.owner == owner))
@@ -115,7 +121,10 @@ def study(case):
         "variables": {name: law.said for name, law in case.laws.items()} | case.constants,
         "quantities": case.quantities,
         "limit_states": case.modes,
-        "correlation": [{"between": list(pair), "value": r} for pair, r in case.correlation.items()],
+        "correlation": [
+            {"between": list(pair)} | (r if isinstance(r, dict) else {"value": r})
+            for pair, r in case.correlation.items()
+        ],
         "correlation_kind": "copula",
         "evidence": [piece.said | ({} if piece.at is None else {"at": piece.at}) for piece in case.evidence],
     }

@@ -60,8 +60,8 @@ class Case:
     constants: dict[str, float] = field(default_factory=dict)
     #: In the order in which they can be computed.
     quantities: dict[str, str] = field(default_factory=dict)
-    #: Of the normal scores. A variable is in one pair at most.
-    correlation: dict[tuple[str, str], float] = field(default_factory=dict)
+    #: Of the normal scores, or a copula as a study says it. A variable is in one pair at most.
+    correlation: dict[tuple[str, str], float | dict] = field(default_factory=dict)
     modes: dict[str, str] = field(default_factory=dict)
     #: The number of modes that must fail in one moment; in a tree, at any time.
     k: int = 1

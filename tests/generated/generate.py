@@ -6,7 +6,7 @@ To add a feature, list a kind of variable in laws.py, a kind of evidence in obse
 import numpy as np
 from scipy import special, stats
 
-from . import laws, observed
+from . import copulas, laws, observed
 from .case import Case, Law
 from .posteriors import posteriors
 from .reference import answer
@@ -140,6 +140,15 @@ def question(case, rng):
         case.spared = case.spared * (case.k == len(case.modes))
 
 
+def tails(case, rng):
+    """Half the pairs get a copula. It has a stream of its own, which leaves the rest of each problem as it was."""
+    rng = np.random.default_rng([case.seed, 17])
+    for pair in case.correlation:
+        if rng.random() < 0.5:
+            case.correlation[pair] = said = copulas.said(rng)
+            case.features.append(f"{pair} {said}")
+
+
 def size(case, rng, wanted):
     """Set the constant `c` for a pf that plain simulation can see."""
     seed, low, high = rng.integers(2**31), 0.4, 3.0
@@ -151,7 +160,7 @@ def size(case, rng, wanted):
     case.spared = spared
 
 
-STEPS = [strengths, field, loads, ageing, rarer_loads, posteriors, system, ties, question]
+STEPS = [strengths, field, loads, ageing, rarer_loads, posteriors, system, ties, question, tails]
 
 
 def generate(seed, unit=1.0):

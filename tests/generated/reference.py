@@ -7,6 +7,8 @@ from collections import ChainMap
 import numpy as np
 from scipy import special
 
+from . import copulas
+
 NAMES = {"where": np.where, "min": np.minimum, "max": np.maximum, "abs": np.abs, "exp": np.exp, "log": np.log}
 SOON = 1e-9
 
@@ -52,10 +54,10 @@ class Lives:
 
     def score(self, name, block):
         if (name, block) not in self.scores:
-            z = self.scores[name, block] = self.rng.standard_normal(self.n)
             if partner := self.partner(name):
-                other, r = partner
-                self.scores[other, block] = r * z + math.sqrt(1 - r**2) * self.rng.standard_normal(self.n)
+                self.scores[name, block], self.scores[partner[0], block] = copulas.scores(partner[1], self.rng, self.n)
+            else:
+                self.scores[name, block] = self.rng.standard_normal(self.n)
         return self.scores[name, block]
 
     def block(self, name, year):
@@ -116,8 +118,7 @@ class Lives:
                 z, log_density = law.score(x, self.lasting)
                 own &= np.isfinite(z + log_density)
                 if partner := self.partner(branch.pivot):
-                    rest = (z - partner[1] * self.score(partner[0], block)) ** 2 / (1 - partner[1] ** 2)
-                    log_density = log_density + (z**2 - rest - math.log(1 - partner[1] ** 2)) / 2
+                    log_density = log_density + copulas.log_density(partner[1], z, self.score(partner[0], block))
                 holder, key = (self.loads, (branch.pivot, block)) if law.pace else (self.lasting, branch.pivot)
                 holder[key] = np.where(own, x, holder[key])
                 density = np.exp(log_density) / np.abs(evaluate(branch.slope, self.seen(piece)))

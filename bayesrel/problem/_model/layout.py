@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from bayesrel._core import Array, InputError, suggest
 from bayesrel.distributions import Distribution
-from bayesrel.distributions._api import Parameter, Source, copula_factor
+from bayesrel.distributions._api import Parameter, Source, joint
 from bayesrel.problem._model.parts import field_parts
 
 MAX_DIM = 10_000
@@ -62,6 +60,8 @@ class Layout:
         self.sources = {
             source: self._append([f"posterior of {', '.join(names)}"] * source.dim) for source, names in users.items()
         }
+        #: The variables that read each posterior.
+        self.users = users
         self.dim = len(self.labels)
         #: The numbers that the variables have at one point.
         self.elements = max(self.dim, sum(math.prod(value.shape) for value in random.values()))
@@ -82,10 +82,10 @@ class Layout:
                 "To join it to another variable, make that a parameter of its marginal."
             )
         named = {name for pair in correlation for name in pair}
-        joined = {name: value for name, value in random.items() if name in named}
-        #: The coordinates that the copula joins, and its factor.
-        self.joined = np.array([i for name in joined for i in range(self.dim)[self.variables[name]]], dtype=int)
-        self.factor = copula_factor(joined, correlation, kind) if joined else np.empty((0, 0))
+        order, dependence = joint({name: x for name, x in random.items() if name in named}, correlation, kind)
+        #: The coordinates that copulas join, and how.
+        self.joined = np.array([i for name in order for i in range(self.dim)[self.variables[name]]], dtype=int)
+        self.dependence = dependence
         self._fields = field_parts(random, self.variables, self.sources, list(correlation))
         self._join_past()
 
@@ -100,7 +100,7 @@ class Layout:
         for columns in copies.values():
             rows_ = sorted(columns)
             self.joined = np.append(self.joined, [columns[row] for row in rows_])
-            self.factor = scipy.linalg.block_diag(self.factor, self.factor[np.ix_(rows_, rows_)])
+            self.dependence = self.dependence.beside(self.dependence.part(rows_))
 
     def _append(self, labels: list[str]) -> slice:
         self.labels += labels
@@ -111,7 +111,7 @@ class Layout:
         if not (len(self.joined) or self._fields):
             return u.T
         scores = u.T.copy()
-        scores[self.joined] = self.factor @ scores[self.joined]
+        scores[self.joined] = self.dependence.scores(scores[self.joined])
         for parts in self._fields:
             parts.correlate(scores)
         return scores
@@ -122,19 +122,21 @@ class Layout:
         for parts in self._fields:
             parts.separate(u)
         if len(self.joined):
-            u[self.joined] = self._inverse @ u[self.joined]
+            u[self.joined] = self.dependence.coordinates(u[self.joined])
         return u.T
 
-    @functools.cached_property
-    def _inverse(self) -> Array:
-        return np.linalg.pinv(self.factor)
-
-    def influences(self, u: Array) -> Array:
-        """Directions in `u` as directions in the scores, which do not depend on the order of the variables."""
+    def influences(self, u: Array, at: Array | None = None) -> Array:
+        """Points, or a direction `at` a point, as directions in the scores, whatever the order of the variables."""
         influences = u.copy()
         if len(self.joined):
-            influences[..., self.joined] = u[..., self.joined] @ self._inverse
+            own = self.dependence.influences(u[..., self.joined].T, None if at is None else at[self.joined])
+            influences[..., self.joined] = own.T
         return influences
+
+    @property
+    def linked(self) -> Array:
+        """The coordinates that a copula other than the Gaussian joins."""
+        return self.joined[[i for link in self.dependence.links for i in (*link.given, link.row)]]
 
 
 def _labels(name: str, variable: Distribution) -> list[str]:

@@ -27,6 +27,10 @@ class Parts:
         self._rows, self._length, self._knots = np.array(rows), length, knots
         self._roots = np.concatenate([roots, roots[-1:]])
 
+    @property
+    def columns(self) -> list[int]:
+        return [*self._rows.tolist(), self._length]
+
     def _cells(self, scores: Array) -> Iterator[tuple[Array, Array, Array, Array, Array]]:
         """The points between two knots, the roots at both, the share of the second, and the norms of the blend."""
         position = np.interp(np.nan_to_num(scores[self._length]), self._knots, np.arange(len(self._knots)))

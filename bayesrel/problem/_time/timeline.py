@@ -91,11 +91,8 @@ class Timeline:
         )
         self.width = len(self.columns)
         self.pace = max((model._paces[name] for name in self.loads), default=1)
-        self._root = None
-        if (joined := np.isin(self.columns, layout.joined)).any():
-            rows = [layout.joined.tolist().index(i) for i in self.columns[joined]]
-            self._root = np.eye(self.width)
-            self._root[np.ix_(joined, joined)] = layout.factor[np.ix_(rows, rows)]
+        self._joined = np.isin(self.columns, layout.joined)
+        self._dependence = layout.dependence.part([layout.joined.tolist().index(i) for i in self.columns[self._joined]])
         # The same points every time: they shape the model, which must not depend on the seed.
         self.pilot = Values(model, 1.5 * np.random.default_rng(0).standard_normal((64, max(layout.dim, 1))), callers)
         #: Whether the limit state calls a function, and whether one of them takes a single time only.
@@ -148,7 +145,11 @@ class Timeline:
 
     def scores(self, normals: Array) -> Array:
         """The loads' normal scores from independent numbers. Each renewed coordinate has a row."""
-        return normals if self._root is None else np.tensordot(self._root, normals, 1)
+        if not self._joined.any():
+            return normals
+        scores = normals.copy()
+        scores[self._joined] = self._dependence.scores(normals[self._joined])
+        return scores
 
     def own(self, values: Values) -> Array:
         """The scores of the loads among each point's own coordinates."""

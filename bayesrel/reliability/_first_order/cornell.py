@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._core import Array, Doubt, InputError
-from bayesrel.distributions import Maximum, Normal
+from bayesrel.distributions import Copula, Maximum, Normal
 from bayesrel.problem._api import Largest, OutOfCalls, Space, YearByYear
 from bayesrel.reliability._base.estimate import Estimate, Options
 from bayesrel.reliability._base.view import View
@@ -77,8 +77,13 @@ def cornell(space: Space, options: Options, rng: np.random.Generator) -> Estimat
         return judge(result, None, out_of_calls=True)
 
 
-def _pearson(space: Space, pair: tuple[str, str], given: float | Array) -> float | Array:
+def _pearson(space: Space, pair: tuple[str, str], given: float | Array | Copula) -> float | Array:
     kind, (a, b) = space.problem.correlation_kind, (space.problem.variables[name] for name in pair)
+    if isinstance(given, Copula):
+        raise InputError(
+            f"correlation {pair!r}: Cornell's index knows only linear correlations, and no {given.family!r} copula. "
+            'Use method="form" or method="auto".'
+        )
     if kind == "pearson":
         return given
     if a.shape or b.shape:

@@ -31,13 +31,13 @@ def explain(space: Space, estimate: Estimate, rng: np.random.Generator) -> tuple
     point = None
     if estimate.design_points:
         point, alpha = estimate.design_points[0].u, estimate.design_points[0].alpha
-        squares = np.array([space.layout.influences(p.alpha) ** 2 * scale for p in estimate.design_points])
+        squares = np.array([space.layout.influences(p.alpha, p.u) ** 2 * scale for p in estimate.design_points])
         influence = (np.array(estimate.point_shares) + 1e-300) @ (
             squares / np.maximum(squares.sum(axis=1)[:, None], 1e-300)
         )
         fields["design_points"] = tuple(_describe(space, p) for p in estimate.design_points)
     elif estimate.direction is not None:
-        alpha, influence = estimate.direction, space.layout.influences(estimate.direction) ** 2
+        alpha, influence = estimate.direction, space.layout.influences(estimate.direction, np.zeros(space.size)) ** 2
     elif estimate.failures is not None and len(estimate.failures.z) and not np.isnan(estimate.pf):
         failures = _thinned(estimate.failures, rng)
         point, alpha = dominant(space, failures, estimate.updated if space.problem.evidence else None)
@@ -45,6 +45,8 @@ def explain(space: Space, estimate: Estimate, rng: np.random.Generator) -> tuple
         failed_mean, failed_variance = _moments(space, failures)
         if not space.problem.evidence and len(space.layout.joined):
             variance = np.sum(space.layout.influences(np.eye(space.size)) ** 2, axis=0)
+        # Under other copulas, the spread changes in the tail also for a variable that nothing reads.
+        failed_variance[space.layout.linked] = variance[space.layout.linked]
         noise = 2.5 * variance * np.sqrt(2 / failures.effective_size)
         influence = ((failed_mean - mean) ** 2 + np.maximum(np.abs(failed_variance - variance) - noise, 0)) * scale
         if len(space.system.modes) > 1:

@@ -25,7 +25,7 @@ from bayesrel.problem import Problem
 from bayesrel.problem._api import Space
 from bayesrel.reliability._base.estimate import Estimate, Options
 from bayesrel.reliability._draws.by_draw import beta_distribution
-from bayesrel.reliability._results import sensitivity
+from bayesrel.reliability._results import sensitivity, sobol
 from bayesrel.reliability._results.archive import pack
 from bayesrel.reliability._results.html import result_html
 from bayesrel.reliability._results.record import Record
@@ -132,6 +132,43 @@ class Result(Record):
             found = sensitivity.by_sampling(problem, self.seed)
         index = pd.MultiIndex.from_tuples(list(found), names=["variable", "parameter"])
         return pd.DataFrame(list(found.values()), index=index, columns=["derivative", "error"])
+
+    def sobol_indices(self) -> pd.DataFrame:
+        """Each variable's share in the variance of whether the structure fails.
+
+        Variables that correlation or evidence ties together are one row, and so are a vector and a posterior. Each row
+        costs some 30,000 further calls.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``first`` is the share that knowing the variable would remove, and ``total`` the share that would be left if
+            all others were known. ``first_error`` and ``total_error`` are their standard errors. For a rare failure,
+            which needs several variables to be bad together, the first are small and the totals sum to well over 1.
+
+        Raises
+        ------
+        InputError
+            For a stored result, a result without a failure or of a costly model, and a period whose years differ.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> br.analyze(bar, seed=1).sobol_indices()["total"].round(1).to_dict()
+        {'R': 0.9, 'S': 0.7}
+        """
+        import pandas as pd
+
+        problem = self._problem("sobol_indices")
+        if self.method in _FRUGAL and self.emulated is None:
+            raise InputError(f"Sobol' indices after {self.method!r} would call the costly model. Use the importance.")
+        if self.is_bound or self.pf in (0, 1):
+            raise InputError(f"pf = {self.pf:.2g} is only a bound, or leaves no variance, so it has no Sobol' indices.")
+        found = sobol.indices(problem, self.seed, common=self.pf > 0.5)
+        announce(doubt for doubt in self._doubts if doubt.kind == "draws_only")
+        columns = ["first", "first_error", "total", "total_error"]
+        return pd.DataFrame(list(found.values()), index=pd.Index(list(found), name="variable"), columns=columns)
 
     def _problem(self, what: str) -> Problem:
         if self.problem is None:

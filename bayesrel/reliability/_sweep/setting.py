@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel._core import Array, Doubts, InputError, caution, suggest
-from bayesrel.distributions import Distribution
+from bayesrel.distributions import Copula, Distribution
 from bayesrel.distributions._api import Parameter
 from bayesrel.problem import Evidence, Measurement, Problem, Survived, Values
 from bayesrel.problem._api import SIZED, TIME, Expression, Varied
@@ -45,6 +45,7 @@ class Setting:
         self._pinned, self._telling, self._read = list[str](), list[str](), list[str]()
         for name in held:
             self._hold(name, held, seen)
+        self._check_pins()
         lasting = [name for name in held if name not in problem._paces]
         self._evidence = [piece for piece in problem.evidence if not _only_about(problem, piece, lasting)]
         owners = {name: self._parameters.get(name, (name,))[0] for name in names}
@@ -93,6 +94,18 @@ class Setting:
             self._telling.append(name)
         if partners or shared or name in seen or several:
             self._pinned.append(name)
+
+    def _check_pins(self) -> None:
+        """A chain of copulas can be drawn given any one of its variables, but not given several."""
+        problem = self.problem
+        for name in self._pinned:
+            group = problem._with_partners([name])
+            linked = any(isinstance(x, Copula) and pair[0] in group for pair, x in problem.correlation.items())
+            if linked and 1 < len(own := sorted(group.intersection(self._pinned))) < len(group):
+                raise InputError(
+                    f"sweep: {' and '.join(own)} are joined to others through a copula. Hold one of them, or all of "
+                    f"{', '.join(sorted(group))}."
+                )
 
     def at(self, point: Mapping[str, float]) -> Problem:
         problem = self.problem

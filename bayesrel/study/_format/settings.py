@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import field_validator
 
 from bayesrel._core import InputError, integer, suggest
+from bayesrel.distributions import Copula
 from bayesrel.reliability._api import SOLVERS
 from bayesrel.study._format.keys import Keys, Toml, as_number, key
 from bayesrel.study._format.spelling import plain_key
@@ -21,7 +22,29 @@ def methods() -> list[str]:
 
 class Correlation(Keys):
     between: list[str] = key('the names of two variables, as in ["m", "lnC"]', min_length=2, max_length=2)
-    value: float = key("a coefficient from -1 to 1", ge=-1, le=1)
+    value: float | None = key("a coefficient from -1 to 1", None, ge=-1, le=1)
+    copula: str | None = key('"gumbel", "clayton" or "student", in place of value, to join the tails', None)
+    tau: float | None = key("Kendall's rank correlation, for a copula", None)
+    theta: float | None = key("the parameter of a Gumbel or Clayton copula, in place of tau", None)
+    rho: float | None = key("the parameter of a Student copula, in place of tau", None)
+    df: float | None = key("the degrees of freedom of a Student copula", None)
+    tail: str | None = key('"upper" or "lower": the tail that a Gumbel or Clayton copula joins', None)
+
+    def build(self) -> float | Copula:
+        own = self.model_dump(exclude_none=True, exclude={"between", "value", "copula"})
+        if self.copula is not None and self.value is not None:
+            raise InputError(
+                f"value = {self.value:g} does not go with a copula. Give tau, or the copula's own parameter."
+            )
+        if self.copula is not None:
+            return Copula(self.copula, **own)
+        if own:
+            raise InputError(
+                f'{", ".join(own)} needs a copula. Name one, as in copula = "gumbel", or give value alone.'
+            )
+        if self.value is None:
+            raise InputError("value is missing. Give a coefficient from -1 to 1, or a copula.")
+        return self.value
 
 
 class Project(Keys):

@@ -45,7 +45,13 @@ def inputs(study: Definition, typeset: bool = False) -> list[Block]:
         names = (
             ", ".join(pair).replace("_before_repair_", " before repair ").replace("_after_repair_", " after repair ")
         )
-        others.append(("correlation", names, f"{value:g} ({settings.correlation_kind})"))
+        others.append(
+            (
+                "correlation",
+                names,
+                f"{value:g} ({settings.correlation_kind})" if isinstance(value, float) else str(value),
+            )
+        )
     blocks += [Table(("kind", "name", "definition"), others)] * bool(others)
     return blocks + [Text("No units are stated, so none is checked.", "note")] * (not study.outline.units)
 
