@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy
 from scipy import special
 
 from bayesrel._core import Array, InputError, number, suggest
@@ -15,6 +17,8 @@ _FAMILIES = ("gumbel", "clayton", "student")
 _ALIASES = {"t": "student", "studentt": "student", "student_t": "student", "student-t": "student"}
 #: Scores are cut off here, where their probabilities and the powers of those are still ordinary numbers.
 _REACH = 25.0
+#: The step of a table in the scores, which leaves it an error below 1e-11.
+_CELL = 0.005
 
 
 @dataclass(frozen=True, repr=False)
@@ -209,7 +213,17 @@ class Student:
 
 
 def _t_value(df: float, score: Array) -> Array:
-    return StudentT(df=df)._from_normal(np.clip(score, -_REACH, _REACH))
+    score, table = np.clip(score, -_REACH, _REACH), _t_table(df)
+    cell = np.minimum(np.nan_to_num((score + _REACH) / _CELL).astype(int), table.shape[1] - 1)
+    (a, b, c, d), x = table[:, cell], score - (cell * _CELL - _REACH)
+    return np.sinh(((a * x + b) * x + c) * x + d)
+
+
+@functools.lru_cache(maxsize=32)
+def _t_table(df: float) -> Array:
+    """Student's quantiles are slow, and every load of every year needs two. These cubics give their asinh."""
+    scores = np.linspace(-_REACH, _REACH, round(2 * _REACH / _CELL) + 1)
+    return scipy.interpolate.CubicSpline(scores, np.arcsinh(StudentT(df=df).from_normal(scores))).c
 
 
 def _t_score(df: float, x: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import copy
 import tempfile
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -178,6 +179,31 @@ def other_method(case):
     return first, second
 
 
+def last_of_sweep(problem, name, values, seed):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", br.ReliabilityWarning)
+        curve = br.sweep(problem, {name: values}, target_cov=0.04, seed=seed)
+    last = curve.isel({name: -1})
+    return Answer(last.pf.item(), last["cov"].item(), last.converged.item(), tuple(curve.warnings))
+
+
+def point_of_a_sweep(case):
+    if case.costly:
+        return None
+    problem, c = problems(far(case, "analyze"))[0][None], case.constants["c"]
+    return last_of_sweep(problem, "c", [0.8 * c, 0.9 * c, c], case.seed), analysed(problem, case.seed + 1)
+
+
+def held_load(case):
+    """A load that is held from now on is an action's change to a number, where that leaves the years as they were."""
+    alone = "Q" in case.loads and not any("Q" in pair for pair in case.correlation)
+    if case.costly or not alone or "*" in case.quantities["SQ"] or ("time" in case.constants and case.years):
+        return None
+    problem, levels = problems(far(case, "analyze"))[0][None], case.unit * np.array([70.0, 80.0])
+    changed = br.Action(problem, 0, change={"Q": levels[-1]})._after("held")
+    return last_of_sweep(problem, "Q", levels, case.seed), analysed(changed, case.seed + 1)
+
+
 RELATIONS = [
     other_units,
     other_names_and_order,
@@ -190,6 +216,8 @@ RELATIONS = [
     point_of_the_curve,
     other_method,
     stated_units,
+    point_of_a_sweep,
+    held_load,
 ]
 
 

@@ -39,6 +39,7 @@ def test_the_generator_composes_every_feature():
         "field",
         "tabulated",
         "trending",
+        "copula",
     ):
         assert feature in words
     assert "own model" in words and "one field" in words

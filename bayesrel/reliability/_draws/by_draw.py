@@ -120,8 +120,11 @@ def paired_draws(space: Space) -> tuple[Array, tuple[int, ...]]:
     return np.hstack(columns), shape
 
 
-def beta_distribution(problem: Problem, seed: Seed) -> tuple[Array, Array, Doubts]:
-    """Ascending values of beta(theta) and their weights, over the posterior as the evidence has updated it."""
+def beta_distribution(problem: Problem, seed: Seed, common: bool = False) -> tuple[Array, Array, Doubts]:
+    """Ascending values of beta(theta) and their weights, over the posterior as the evidence has updated it.
+
+    Where failure is `common`, it is survival that sets beta.
+    """
     space, rng = _space(problem, "beta_interval"), generator(seed)
     whole = Space(problem)
     state = update(whole, rng, 0.01)
@@ -135,7 +138,12 @@ def beta_distribution(problem: Problem, seed: Seed) -> tuple[Array, Array, Doubt
         weights = np.ones(len(u))
     if state.sample is not None and (state.degenerate or weights.sum() ** 2 < 250 * np.sum(weights**2)):
         u, weights = state.sample.resample(_INTERVAL_POINTS, rng), np.ones(_INTERVAL_POINTS)
-    result = by_sampling(View(space, held=whole.lift(u)[:, space.layout.free : space.size]), rng)
+    view = View(space, held=whole.lift(u)[:, space.layout.free : space.size])
+    if common and view.weighted and space.years == 1:  # without a weight, each draw turns round by itself
+        result = by_sampling(replace(view, region="survival"), rng)
+        result = replace(result, beta=-result.beta)
+    else:
+        result = by_sampling(view, rng)
     weights = np.where(result.log_evidence > -np.inf, weights, 0)
     doubts: Doubts = ()
     if (rough := np.average(~result.converged, weights=weights)) > 0.2:

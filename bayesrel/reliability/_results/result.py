@@ -103,7 +103,7 @@ class Result(Record):
                     'If that is affordable, ask a result of "auto".'
                 )
             if not self._betas:
-                self._betas.append(beta_distribution(self._problem("beta_interval"), self.seed))
+                self._betas.append(beta_distribution(self._problem("beta_interval"), self.seed, common=self.pf > 0.5))
             betas, weights, _ = self._betas[0]
             low, high = np.quantile(betas, [(1 - level) / 2, (1 + level) / 2], weights=weights, method="inverted_cdf")
             self.intervals[level] = float(low), float(high)

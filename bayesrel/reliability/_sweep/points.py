@@ -108,7 +108,7 @@ class Run:
     def _banded(self, point: Point, problem: Problem, level: float) -> Point:
         if not problem._layout.sources:  # the posterior was that of a variable which is now held
             return replace(point, band=(point.beta, point.beta))
-        betas, weights, doubts = beta_distribution(problem, self._band_seed)
+        betas, weights, doubts = beta_distribution(problem, self._band_seed, common=point.pf > 0.5)
         low, high = np.quantile(betas, [(1 - level) / 2, (1 + level) / 2], weights=weights, method="inverted_cdf")
         return replace(point, band=(float(low), float(high)), doubts=point.doubts + doubts)
 

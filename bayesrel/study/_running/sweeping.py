@@ -112,5 +112,6 @@ def _cells(point: Json) -> list[str]:
     more, less = ("> ", "< ") if point["is_bound"] else ("", "")
     cov = f"{100 * point['cov']:.1f} %" if np.isfinite(point["cov"]) else ""
     band = [f"{point['beta_low']:.2f} to {point['beta_high']:.2f}"] if "beta_low" in point else []
+    band = [""] * len(band) if point["is_bound"] else band
     verdict = "" if point["converged"] else "not converged"
     return [f"{more}{point['beta']:.2f}", f"{less}{point['pf']:.2e}", cov, *band, verdict]

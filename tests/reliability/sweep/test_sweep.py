@@ -200,6 +200,15 @@ def test_the_band_is_that_of_the_posterior():
     assert np.all((curve.pf_low < curve.pf) & (curve.pf < curve.pf_high))
 
 
+def test_the_band_holds_beside_evidence_where_failure_is_nearly_certain():
+    tests = np.array([5.2, 4.6, 5.5, 4.9, 5.1, 4.4, 5.3, 5.0])
+    problem = br.Problem({"R": br.fit(tests, "normal", seed=1).predictive, "h": 3.0, "x": N(mean=0, std=1)}, "R - h")
+    curve = br.sweep(problem.given(br.Event("x > -1")), {"h": [5.9]}, level=0.9, seed=1).isel(h=0)
+    for beta, level in ((curve.beta_low, 0.05), (curve.beta_high, 0.95)):
+        chance = stats.nct.sf(-0.9 / tests.std(ddof=1) * 8**0.5, 7, float(beta) * 8**0.5)
+        assert chance == pytest.approx(level, abs=0.025)
+
+
 def test_a_fragility_curve_integrates_over_a_hazard():
     hazard, law = br.Gumbel(loc=3, scale=0.25), stats.gumbel_r(3, 0.25)
     dike = br.Problem({"R": br.LogNormal(mu=1.7, sigma=0.1), "h": hazard}, "R - h")
