@@ -66,7 +66,7 @@ def developed():
 
 
 def held_out():
-    """Problems that were written once the method was fixed."""
+    """Problems on which nothing was tuned."""
     yield "plane, 30 variables", *plane(30)
     curved = br.Problem(normals(4) | {"h": 3}, "h - x0 + 0.15 * (x1**2 + x2**2 + x3**2)")
     yield (
