@@ -77,10 +77,8 @@ class Brittle:
         names += [name for corner in self._path for x in corner.values() for name in x._required]
         names += [n for own in self._effects.values() for x in own.values() for n in x._required if n not in loads]
         self._names = list(dict.fromkeys(names))
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return inspect.Signature([inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self._names])
+        keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self._names]
+        self.__signature__ = inspect.Signature(keywords)
 
     def __call__(self, **values: Any) -> Array:
         shape = np.broadcast_shapes(*(np.shape(x)[-1:] for x in values.values()))
