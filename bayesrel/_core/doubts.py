@@ -15,9 +15,14 @@ from typing import TypeAlias
 
 
 class ReliabilityWarning(UserWarning):
-    """A result that needs attention. The same text is in the result's ``warnings``."""
+    """A result that needs attention. The same text is in the result's ``warnings``.
 
-    #: A short name for what is wrong, such as "target_missed", which stays the same when the wording changes.
+    Attributes
+    ----------
+    kind : str
+        A short name for what is wrong, such as "target_missed", which stays the same when the wording changes.
+    """
+
     kind: str = ""
 
 

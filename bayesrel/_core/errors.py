@@ -7,7 +7,16 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the field, the value and the remedy."""
+    """Bad input. The message names the field, the value and the remedy.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> br.Normal(mean=30, std=-3)
+    Traceback (most recent call last):
+    ...
+    bayesrel._core.errors.InputError: Normal: std = -3 is not allowed. Give a positive number.
+    """
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -21,14 +21,24 @@ _EXACT = "Give the Problem this combination's .variables and .peak, which keep t
 
 
 class Combination:
-    """The sum of independent loads, each given as ``name=(distribution of one pulse, pulses in the period)``.
+    """The sum of independent loads that each take a new value at equal intervals (Ferry Borges and Castanheta).
 
-    Each number of pulses must divide the next larger one. Clip an intermittent load: ``Clipped(dist, lower=0)``.
+    Parameters
+    ----------
+    **loads : pairs
+        Each as ``name=(distribution of one pulse, pulses in the period)``. Clip an intermittent load:
+        ``Clipped(dist, lower=0)``.
+
+    Raises
+    ------
+    InputError
+        If there is no load, or a number of pulses does not divide the next larger one.
 
     Examples
     --------
-    >>> from bayesrel import Normal
-    >>> G, Q, W = Normal(mean=10, std=1), Normal(mean=4, std=1.2), Normal(mean=2, std=1)
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import Combination
+    >>> G, Q, W = br.Normal(mean=10, std=1), br.Normal(mean=4, std=1.2), br.Normal(mean=2, std=1)
     >>> floor = Combination(G=(G, 1), Q=(Q, 5), W=(W, 200))
     >>> print(f"{floor.maximum().sf(24):.3g}")
     0.000979
@@ -51,7 +61,18 @@ class Combination:
                 )
 
     def maximum(self) -> Distribution:
-        """The distribution of the largest sum in the period."""
+        """The distribution of the largest sum in the period.
+
+        Returns
+        -------
+        Distribution
+            By numerical convolution.
+
+        Raises
+        ------
+        InputError
+            If a load has uncertain parameters. Use `variables` and `peak` then.
+        """
         dists = [fixed(f"Combination: {name}", dist, _EXACT) for name, dist, _ in self._loads]
         counts, label = [load[2] for load in self._loads], f"sum of {', '.join(load[0] for load in self._loads)}"
         total = dists[-1]
@@ -63,6 +84,16 @@ class Combination:
         """For each load, the sum of its largest pulse and any one pulse of each other load.
 
         Turkstra's rule takes the worst of these, which is on the unsafe side of `maximum`.
+
+        Returns
+        -------
+        dict of Distribution
+            By the name of the leading load.
+
+        Raises
+        ------
+        InputError
+            If a load has uncertain parameters.
         """
         dists = {name: fixed(f"Combination: {name}", dist, _EXACT) for name, dist, _ in self._loads}
         return {
@@ -80,7 +111,7 @@ class Combination:
 
     @property
     def peak(self) -> Callable[..., Array]:
-        """A quantity in `variables`."""
+        """The largest sum in the period, as a quantity for a Problem that has these `variables`."""
         return _Peak([load[0] for load in self._loads])
 
 
@@ -104,12 +135,30 @@ class _Peak:
 def total(dist: DistributionLike, n: int, correlation: float = 0.0) -> Distribution:
     """The sum of `n` simultaneous loads from `dist`, such as those on the floors above a column.
 
-    `correlation` is that between the normal scores of any two; for a clipped normal, that before the clipping.
+    Parameters
+    ----------
+    dist : distribution
+        The distribution of one load, with fixed parameters.
+    n : int
+        The number of loads.
+    correlation : float, default 0.0
+        That between the normal scores of any two, from 0 to 1; for a clipped normal, that before the clipping.
+
+    Returns
+    -------
+    Distribution
+        That of the sum.
+
+    Raises
+    ------
+    InputError
+        If `dist` has uncertain parameters, or a number lies outside its range.
 
     Examples
     --------
-    >>> from bayesrel import Clipped, Normal
-    >>> print(f"{total(Clipped(Normal(mean=-2, std=1), lower=0), 6).cdf(0):.3f}")
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import total
+    >>> print(f"{total(br.Clipped(br.Normal(mean=-2, std=1), lower=0), 6).cdf(0):.3f}")
     0.871
     """
     dist = fixed("total: dist", dist, "Give the Problem a vector variable, and take its sum(...).")

@@ -27,7 +27,34 @@ _REPLICATES, _REACH = 16, 12.0
 
 
 def square_wave_rate(dist: DistributionLike, level: ArrayLike, renewals: float) -> Array:
-    """The rate of upcrossings of a load that takes a new value from `dist` at random times, at the rate `renewals`."""
+    """The rate of upcrossings of a load that takes a new value at random times.
+
+    Parameters
+    ----------
+    dist : distribution
+        The distribution of each value, with fixed parameters.
+    level : float or array
+        The level that is crossed.
+    renewals : float
+        The mean number of new values in a unit of time.
+
+    Returns
+    -------
+    float or array
+        The mean number of upcrossings in a unit of time.
+
+    Raises
+    ------
+    InputError
+        If `dist` has uncertain parameters, or `renewals` is negative.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import square_wave_rate
+    >>> print(square_wave_rate(br.Normal(mean=10, std=2), level=10, renewals=4).round(3))
+    1.0
+    """
     dist = fixed("dist", dist, "Find the rate for each value of them, and average pf last.")
     return number("renewals", renewals, at_least=0) * dist.cdf(level) * dist.sf(level)
 
@@ -35,12 +62,33 @@ def square_wave_rate(dist: DistributionLike, level: ArrayLike, renewals: float) 
 def rice_rate(
     level: ArrayLike, mean: ArrayLike, std: ArrayLike, derivative_std: ArrayLike, slope: ArrayLike = 0.0
 ) -> Array:
-    """The rate at which a stationary Gaussian process crosses upwards a `level` that rises at `slope`.
+    """The rate at which a stationary Gaussian process crosses a level upwards, by Rice's formula.
 
-    For the correlation ``exp(-(lag / d)**2)``, `derivative_std` is ``std * sqrt(2) / d``.
+    Parameters
+    ----------
+    level : float or array
+        The level that is crossed.
+    mean, std : float or array
+        Those of the process at any instant.
+    derivative_std : float or array
+        The standard deviation of its derivative. For the correlation ``exp(-(lag / d)**2)`` it is
+        ``std * sqrt(2) / d``.
+    slope : float or array, default 0.0
+        How fast the level rises.
+
+    Returns
+    -------
+    float or array
+        The mean number of upcrossings in a unit of time.
+
+    Raises
+    ------
+    InputError
+        If a standard deviation is not positive.
 
     Examples
     --------
+    >>> from bayesrel.loads import rice_rate
     >>> print(f"{rice_rate(3, 0, 1, 2**0.5):.5f}")
     0.00250
     """
@@ -52,10 +100,20 @@ def rice_rate(
 
 
 class Rate(NamedTuple):
+    """What `outcrossing_rate` returns.
+
+    Attributes
+    ----------
+    rate : float
+        The mean number of outcrossings in a unit of time.
+    initial : float
+        The probability of being outside at any one instant.
+    cov : float
+        The numerical CoV of `rate`.
+    """
+
     rate: float
-    #: The probability of being outside at any one instant.
     initial: float
-    #: The numerical CoV of `rate`.
     cov: float
 
 
@@ -71,12 +129,43 @@ def outcrossing_rate(
 ) -> Rate:
     """The rate at which a stationary Gaussian vector process leaves the set ``margin > 0``, by Belayev's formula.
 
-    `margin` takes the components along the first axis. ``cross_covariance[i, j]`` is that of the derivative of
-    component i with component j, which stationarity makes antisymmetric. The boundary is sought along random rays
-    from the mean, in steps of a quarter of a standard deviation.
+    The boundary is sought along random rays from the mean, in steps of a quarter of a standard deviation.
+
+    Parameters
+    ----------
+    margin : callable
+        It takes the components along the first axis, and returns a number for each column.
+    mean : array
+        The mean of each component.
+    covariance, derivative_covariance : matrix
+        That of the components, and that of their derivatives.
+    cross_covariance : matrix, optional
+        Element ``[i, j]`` is the covariance of the derivative of component i with component j, which stationarity makes
+        antisymmetric. By default it is 0.
+    directions : int, default 8192
+        The number of rays, at least 64.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Rate
+        With its numerical error.
+
+    Raises
+    ------
+    InputError
+        If the matrices describe no process, or `margin` gives NaN or never changes sign.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If few rays carry the rate.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from bayesrel.loads import outcrossing_rate
     >>> ball = outcrossing_rate(lambda x: 16 - (x**2).sum(axis=0), np.zeros(3), np.eye(3), 2 * np.eye(3), seed=1)
     >>> print(f"{ball.rate:.5f}")
     0.00242
@@ -137,7 +226,15 @@ def outcrossing_rate(
 
 
 class Passage(NamedTuple):
-    """Bounds on the probability of failure in a period, and the estimate for crossings that come independently."""
+    """What `first_passage` returns: the probability of failure in a period.
+
+    Attributes
+    ----------
+    lower, upper : float or array
+        Its bounds.
+    poisson : float or array
+        The estimate for crossings that come independently.
+    """
 
     lower: Array
     upper: Array
@@ -149,8 +246,28 @@ def first_passage(initial: ArrayLike, rate: ArrayLike, period: float) -> Passage
 
     If the resistance is uncertain, give arrays for its values, and average the results.
 
+    Parameters
+    ----------
+    initial : float or array
+        The probability of failure at the start.
+    rate : float or array
+        The mean number of outcrossings in a unit of time.
+    period : float
+        The length of the period, in that unit.
+
+    Returns
+    -------
+    Passage
+        Bounds on the probability of failure in the period, and an estimate.
+
+    Raises
+    ------
+    InputError
+        If `initial` is no probability, or `rate` or `period` is negative.
+
     Examples
     --------
+    >>> from bayesrel.loads import first_passage
     >>> print(f"{first_passage(0.00135, 0.0025, 10).upper:.5f}")
     0.02635
     """

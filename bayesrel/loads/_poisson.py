@@ -23,10 +23,33 @@ def wen(*pulses: Pulses, period: float = 1.0) -> Distribution:
 
     Pulses without a duration never meet each other. A pulse does not add to another of its own process.
 
+    Parameters
+    ----------
+    *pulses : Pulses
+        From 1 to 6 loads, with fixed parameters.
+    period : float, default 1.0
+        In years.
+
+    Returns
+    -------
+    Distribution
+        That of the largest sum.
+
+    Raises
+    ------
+    InputError
+        If a load is not a `Pulses` with fixed parameters, or there are none or too many.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If one of several loads is present for over a fifth of the time.
+
     Examples
     --------
-    >>> from bayesrel import Normal
-    >>> crane, gust = Pulses(Normal(mean=1, std=0.3), 2, 0.01), Pulses(Normal(mean=0.8, std=0.3), 5, 0.005)
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import Pulses, wen
+    >>> crane, gust = Pulses(br.Normal(mean=1, std=0.3), 2, 0.01), Pulses(br.Normal(mean=0.8, std=0.3), 5, 0.005)
     >>> print(f"{wen(crane, gust, period=50).sf(2.6):.2f}")
     0.20
     """
@@ -64,12 +87,32 @@ def hasofer(
 ) -> Distribution:
     """The largest value in `period` years of a sustained load plus `spikes`, by Hasofer's exact solution.
 
-    The sustained load takes a new value from its distribution at random times, `renewals` a year on average.
+    Parameters
+    ----------
+    sustained : distribution
+        The distribution of the sustained load, which takes a new value at random times.
+    renewals : float
+        The mean number of those times in a year.
+    spikes : Pulses, optional
+        Brief loads on top of it.
+    period : float, default 1.0
+        In years.
+
+    Returns
+    -------
+    Distribution
+        That of the largest load.
+
+    Raises
+    ------
+    InputError
+        If a load has uncertain parameters, or a number lies outside its range.
 
     Examples
     --------
-    >>> from bayesrel import Exponential
-    >>> floor = hasofer(Exponential(mean=0.5), 0.2, Pulses(Exponential(mean=0.4), rate=1), period=50)
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import Pulses, hasofer
+    >>> floor = hasofer(br.Exponential(mean=0.5), 0.2, Pulses(br.Exponential(mean=0.4), rate=1), period=50)
     >>> print(f"{floor.sf(4):.4f}")
     0.0434
     """

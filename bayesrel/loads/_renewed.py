@@ -21,19 +21,27 @@ class Renewed(_Derived):
 
     Parameters
     ----------
-    dist
+    dist : distribution
         The distribution of a year's largest value, unless `period` or `every` says otherwise.
-    period
-        `dist` is the largest value of this many years, from which that of one year follows.
-    every
+    every : float, optional
         `dist` is one value, which lasts this long: a whole number of years, counted from time 0, or a share of a year.
+    period : float, optional
+        `dist` is the largest value of this many years, from which that of one year follows.
+    **parameters : keywords
+        ``size`` makes it a vector of that many independent loads.
+
+    Raises
+    ------
+    InputError
+        If both `every` and `period` are given, either is not positive, or `every` is over 1 and not whole.
 
     Examples
     --------
-    >>> from bayesrel import Gumbel
-    >>> Renewed(Gumbel(mean=100, cov=0.2))
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import Renewed
+    >>> Renewed(br.Gumbel(mean=100, cov=0.2))
     Renewed(dist=Gumbel(mean=100, cov=0.2))
-    >>> print(f"{Renewed(Gumbel(mean=100, std=10), period=50).mean():.1f}")
+    >>> print(f"{Renewed(br.Gumbel(mean=100, std=10), period=50).mean():.1f}")
     69.5
     """
 
@@ -86,15 +94,31 @@ class Renewed(_Derived):
 
 
 class Pulses(_Derived):
-    """The year's largest of pulses that come at random, `rate` a year on average, with amplitudes from `dist`.
+    """The year's largest of pulses that come at random times.
 
-    The load is 0 between pulses. It is renewed like `Renewed`. The mean `duration` of a pulse, in years, matters only
-    to `wen`.
+    The load is 0 between pulses. It is renewed like `Renewed`.
+
+    Parameters
+    ----------
+    dist : distribution
+        The distribution of a pulse's amplitude.
+    rate : number, formula or posterior variable
+        The mean number of pulses in a year.
+    duration : float, optional
+        The mean duration of a pulse, in years. It matters only to `wen`.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution, `rate` is missing, or `rate` or `duration` is not positive.
 
     Examples
     --------
-    >>> from bayesrel import Exponential
-    >>> print(f"{Pulses(Exponential(mean=1), rate=2).cdf(0):.4f}")
+    >>> import bayesrel as br
+    >>> from bayesrel.loads import Pulses
+    >>> print(f"{Pulses(br.Exponential(mean=1), rate=2).cdf(0):.4f}")
     0.1353
     """
 

@@ -27,9 +27,9 @@ def write_report(run: Reported, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    run
+    run : Run
         What `Study.run` returns.
-    path
+    path : str or path
         The file. An earlier one is replaced only once the new one is whole.
 
     Raises
@@ -39,9 +39,14 @@ def write_report(run: Reported, path: str | os.PathLike[str]) -> None:
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> from bayesrel.report import write_report
     >>> from bayesrel.study import load_study
-    >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
-    >>> write_report(study.replace({"credible_level": 0}).run(), getfixture("tmp_path") / "report.html")
+    >>> text = 'format = 1\\n[variables]\\nR = { distribution = "normal", mean = 3, std = 1 }\\n'
+    >>> _ = Path("study.toml").write_text(text + '[limit_states]\\ntension = "R"\\n')
+    >>> write_report(load_study("study.toml").run(), "report.html")
+    >>> Path("report.html").exists()
+    True
     """
     if not hasattr(run, "_report"):
         raise InputError(f"run = {run!r:.60} has no report. Give what load_study(...).run() returns.")

@@ -27,14 +27,15 @@ def load_study(path: str | os.PathLike[str], *, allow_code: bool = False) -> Stu
 
     Parameters
     ----------
-    path
+    path : str or path
         The TOML file. The files that it names are sought from its folder.
-    allow_code
+    allow_code : bool, default False
         Whether the Python code that the study names may run.
 
     Returns
     -------
     Study
+        Ready to `run`.
 
     Raises
     ------
@@ -44,6 +45,7 @@ def load_study(path: str | os.PathLike[str], *, allow_code: bool = False) -> Stu
     Examples
     --------
     >>> from importlib import resources
+    >>> from bayesrel.study import load_study
     >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
     >>> study.replace({"target_beta": 4.2}).target_beta
     4.2
@@ -60,35 +62,105 @@ class Study:
 
     @property
     def title(self) -> str:
+        """The title that the file gives, or else the file's name."""
         return self._definition.title
 
     @property
     def seed(self) -> int:
+        """The seed of its fits and analyses: that of the file, or else one drawn as it was loaded."""
         return self._definition.seed
 
     @property
     def target_beta(self) -> float | None:
+        """The required index, or None if the study states none."""
         return self._definition.settings.target_beta
 
     def replace(self, values: Mapping[str, object]) -> Study:
         """The study with other values.
 
-        A key is a setting ("seed"), a variable ("W"), one of its keys ("Q.mean"), or any path into the file
-        ("quantities.R", "evidence.proof load.event", "evidence.2.value").
+        Parameters
+        ----------
+        values : dict
+            By key: a setting ("seed"), a variable ("W"), one of its keys ("Q.mean"), or any path into the file
+            ("quantities.R", "evidence.proof load.event", "evidence.2.value").
+
+        Returns
+        -------
+        Study
+            A new one. The file is not changed.
+
+        Raises
+        ------
+        InputError
+            For an unknown key, or a value that the file could not hold.
+
+        Examples
+        --------
+        >>> from importlib import resources
+        >>> from bayesrel.study import load_study
+        >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
+        >>> study.replace({"W": 14}).problem().variables["W"]
+        14.0
         """
         changed = copy.copy(self)
         changed._definition = self._definition.replace(values)
         return changed
 
     def problem(self) -> Problem:
-        """The problem with all its evidence. The first call fits the data."""
+        """The problem with all its evidence. The first call fits the data.
+
+        Returns
+        -------
+        Problem
+            For any analysis.
+
+        Raises
+        ------
+        InputError
+            If the data cannot be fitted.
+
+        Examples
+        --------
+        >>> from importlib import resources
+        >>> from bayesrel.study import load_study
+        >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
+        >>> list(study.problem().variables)
+        ['fc', 'theta', 'Q', 'W']
+        """
         with within(self._definition.name):
             return self._definition.problem()
 
     def run(self, progress: Callable[[str], None] | None = None) -> Run:
         """Fit the data, and find the reliability before and after each piece of evidence.
 
-        `progress` is told in words what is being done.
+        Parameters
+        ----------
+        progress : callable, optional
+            Is told in words what is being done.
+
+        Returns
+        -------
+        Run
+            It prints as ``bayesrel run`` does.
+
+        Raises
+        ------
+        InputError
+            If the data cannot be fitted, or the evidence is impossible.
+
+        Warns
+        -----
+        ReliabilityWarning
+            For each doubt about the result, which its ``warnings`` repeat.
+
+        Examples
+        --------
+        >>> from importlib import resources
+        >>> from bayesrel.study import load_study
+        >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
+        >>> run = study.replace({"credible_level": 0}).run()
+        >>> [name for name, result in run.stages]
+        ['before evidence', 'proof load']
         """
         with within(self._definition.name):
             outcome = run(self._definition, progress or (lambda _: None))
@@ -101,7 +173,13 @@ class Study:
 
 @dataclass(frozen=True, repr=False)
 class Run:
-    """What `Study.run` found."""
+    """What `Study.run` found.
+
+    Attributes
+    ----------
+    study : Study
+        What was run.
+    """
 
     study: Study
     _outcome: Outcome
@@ -118,10 +196,12 @@ class Run:
 
     @property
     def converged(self) -> bool:
+        """False if any of its results cannot be trusted; `warnings` then says why."""
         return self._outcome.converged
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """All that needs attention, in the data, the fits and the results."""
         return messages(self._outcome.doubts)
 
     @property
@@ -135,11 +215,28 @@ class Run:
         return {own.stage.name: own.stage.result for own in self._outcome.variants}
 
     def to_dict(self) -> Json:
-        """The output of ``bayesrel run --json``. A figure that is not finite is None."""
+        """The output of ``bayesrel run --json``.
+
+        Returns
+        -------
+        dict
+            A figure that is not finite is None.
+        """
         return self._outcome.to_dict()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an archive that holds the study, its data and the results. `bayesrel.load` gives the last result."""
+        """Write an archive that holds the study, its data and the results. `bayesrel.load` gives the last result.
+
+        Parameters
+        ----------
+        path : str or path
+            The netCDF file. An earlier one is replaced only once the new one is whole.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         write_atomic(path, archive(self._outcome))
 
     def _report(self) -> list[Block]:

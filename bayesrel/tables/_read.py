@@ -49,21 +49,21 @@ def read_table(
 
     Parameters
     ----------
-    path
+    path : str or path
         CSV, TSV or aligned text; xlsx, xlsb, xls or ods; or a USGS, NDBC, GEF or NRFA file. The content decides.
-    sheet
+    sheet : str or int, optional
         The name of a sheet, or its position from 1. By default, the one that holds a table.
-    header
+    header : int, optional
         The row of the column names, counted from 1 as an editor shows it; 0 if there is none.
-    names
+    names : list of str, optional
         Names for the columns, in place of the file's own.
-    skip, keep
+    skip, keep : list of int, optional
         Rows to leave out, and rows to read although they look like a summary or a remark; counted in the same way.
-    missing
+    missing : list or dict, optional
         Codes that stand for no value, such as ``[-999, "n.m."]``, or such codes by column.
-    separator, decimal, encoding
+    separator, decimal, encoding : str, optional
         What to assume where the file leaves it open. The separator " " means aligned text.
-    day_first
+    day_first : bool, optional
         Whether 03/04/2020 is in April, if no other date of its column tells. Dates stay text until `dates` reads them.
 
     Returns
@@ -71,11 +71,22 @@ def read_table(
     pandas.DataFrame
         Its ``attrs`` hold ``"units"`` by column, ``"notes"`` on how it was read, and ``"warnings"``.
 
+    Raises
+    ------
+    InputError
+        If the file cannot be read, holds no table, or can be read in two ways. The message names the place.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For rows that are left out, cells that are no numbers, and other sheets that may hold data.
+
     Examples
     --------
-    >>> file = getfixture("tmp_path") / "cores.csv"
-    >>> _ = file.write_text("Cores from span 2\\n\\nCore;FC\\n;MPa\\nA;41,5\\nB;38,0\\n")
-    >>> read_table(file)["fc"].tolist()
+    >>> from pathlib import Path
+    >>> import bayesrel as br
+    >>> _ = Path("cores.csv").write_text("Cores from span 2\\n\\nCore;FC\\n;MPa\\nA;41,5\\nB;38,0\\n")
+    >>> br.read_table("cores.csv")["fc"].tolist()
     [41.5, 38.0]
     """
     options = Options(sheet, header, names, skip, keep, missing, separator, decimal, encoding, day_first)

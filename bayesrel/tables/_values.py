@@ -25,10 +25,26 @@ _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{
 def bounds(data: Any, field: str = "data") -> tuple[Array, Array]:
     """The lower and upper bound of each observation; they are equal where it is exact.
 
-    A typo, an empty cell or an infinite value raises an InputError that names its place.
+    Parameters
+    ----------
+    data : list or column
+        Numbers, and censored values as text: ">5", "<0.1" or "10 to 20".
+    field : str, default "data"
+        What to call it in a message.
+
+    Returns
+    -------
+    lower, upper : numpy.ndarray
+        An open side is infinite.
+
+    Raises
+    ------
+    InputError
+        For a typo, an empty cell or an infinite value, with its place.
 
     Examples
     --------
+    >>> from bayesrel.tables import bounds
     >>> lower, upper = bounds([3.5, ">5", "<0.1"])
     >>> lower.tolist(), upper.tolist()
     ([3.5, 5.0, -inf], [3.5, inf, 0.1])
@@ -53,7 +69,31 @@ def bounds(data: Any, field: str = "data") -> tuple[Array, Array]:
 
 
 def numbers(data: Any, field: str = "data") -> Array:
-    """The observations as finite floats. Like `bounds`, but a censored value is refused."""
+    """The observations as finite floats.
+
+    Parameters
+    ----------
+    data : list or column
+        Numbers, or numbers as text.
+    field : str, default "data"
+        What to call it in a message.
+
+    Returns
+    -------
+    numpy.ndarray
+        One float for each observation.
+
+    Raises
+    ------
+    InputError
+        For a censored value, a typo, an empty cell or an infinite value, with its place.
+
+    Examples
+    --------
+    >>> from bayesrel.tables import numbers
+    >>> numbers([41.5, "38.0"]).tolist()
+    [41.5, 38.0]
+    """
     lower, upper = bounds(data, field)
     for i in np.flatnonzero(lower != upper)[:1]:
         data, cells = _cells(data, field)
@@ -66,12 +106,17 @@ def dates(data: Any, field: str = "data", *, day_first: bool | None = None) -> p
 
     Parameters
     ----------
-    data
+    data : list or column
         A column of `read_table`, or any sequence of text and dates.
-    field
+    field : str, default "data"
         What to call it in a message.
-    day_first
+    day_first : bool, optional
         Whether 03/04/2020 is in April. It is needed only if no other date of the column tells.
+
+    Returns
+    -------
+    pandas.DatetimeIndex
+        In the order of `data`.
 
     Raises
     ------
@@ -80,6 +125,7 @@ def dates(data: Any, field: str = "data", *, day_first: bool | None = None) -> p
 
     Examples
     --------
+    >>> from bayesrel.tables import dates
     >>> dates(["3 Feb 2002", "14/01/2001", "04/03/2020"]).strftime("%Y-%m-%d").tolist()
     ['2002-02-03', '2001-01-14', '2020-03-04']
     """
@@ -101,7 +147,31 @@ def dates(data: Any, field: str = "data", *, day_first: bool | None = None) -> p
 
 
 def place(data: Any, position: int | np.integer[Any], field: str = "data") -> str:
-    """Where an observation stands, for a message: file, row and column if it came from `read_table`."""
+    """Where an observation stands, for a message.
+
+    Parameters
+    ----------
+    data : list or column
+        The observations.
+    position : int
+        Which of them, counted from 0.
+    field : str, default "data"
+        What to call `data` if it comes from no file.
+
+    Returns
+    -------
+    str
+        The file, row and column if it came from `read_table`, and else the position.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesrel as br
+    >>> from bayesrel.tables import place
+    >>> _ = Path("cores.csv").write_text("core,fc\\nA,41.5\\nB,38.0\\n")
+    >>> place(br.read_table("cores.csv")["fc"], 1)
+    "cores.csv, row 3, column 'fc'"
+    """
     attrs = getattr(data, "attrs", {})
     if "rows" in attrs and hasattr(data, "iloc") and isinstance(label := data.index[position], int | np.integer):
         (row,) = file_rows(attrs["rows"], [int(label)])

@@ -28,18 +28,26 @@ class Brittle:
 
     Parameters
     ----------
-    strengths
+    strengths : dict
         A formula for each element.
-    effects
-        For each set of broken elements in which the structure still stands, the load effect in each of the others.
-        The empty tuple is the intact structure. Any set that is not listed is a collapse.
-    path
+    effects : dict
+        For each set of broken elements in which the structure still stands, the load effect in each of the others. The
+        empty tuple is the intact structure. Any set that is not listed is a collapse.
+    path : list, optional
         The corners of the load path, each giving the loads by name; effects must be linear in them. By default all
         effects grow in proportion from zero.
 
+    Raises
+    ------
+    InputError
+        If `effects` lack the intact structure or an unbroken element, or name an unknown one; or if the path has fewer
+        than two corners.
+
     Examples
     --------
-    >>> pair = Brittle({"a": "Ra", "b": "Rb"}, {(): {"a": "S / 2", "b": "S / 2"}, "a": {"b": "S"}, "b": {"a": "S"}})
+    >>> from bayesrel.assessment import Brittle
+    >>> broken = {(): {"a": "S / 2", "b": "S / 2"}, "a": {"b": "S"}, "b": {"a": "S"}}
+    >>> pair = Brittle({"a": "Ra", "b": "Rb"}, broken)
     >>> float(pair(Ra=3.0, Rb=10.0, S=8.0))
     0.25
     """
@@ -85,9 +93,33 @@ class Brittle:
         return self._load(values)[0].reshape(shape)[()]
 
     def sequences(self, problem: Problem, *, target_cov: float = 0.025, seed: Seed = None) -> pd.DataFrame:
-        """The probability `pf` of collapse through each order of breaks, with its `share` and `cov`, largest first.
+        """The probability of collapse through each order of breaks.
 
         The orders exclude each other, so they add up to the probability of collapse. Very rare ones may be missing.
+
+        Parameters
+        ----------
+        problem : Problem
+            Its variables and evidence are used, with this as the limit state.
+        target_cov : float, default 0.025
+            The numerical coefficient of variation of pf at which sampling stops.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``pf``, ``share`` and ``cov`` by sequence, largest first. Its ``attrs`` hold ``converged`` and ``warnings``.
+
+        Raises
+        ------
+        InputError
+            If the problem lacks a name that the formulas read.
+
+        Warns
+        -----
+        ReliabilityWarning
+            For each doubt about the result, which its ``warnings`` repeat.
         """
         import pandas as pd
 

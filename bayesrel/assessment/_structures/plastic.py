@@ -18,12 +18,26 @@ _MOST = 50_000
 def mechanisms(elementary: Mapping[str, tuple[Mapping[str, float], Mapping[str, float]]]) -> System:
     """The series system of every mechanism that the elementary ones combine into, in both directions.
 
-    Each elementary mechanism is a pair: the signed rotation (or extension) of each hinge, and the displacement under
-    each load. Hinges and loads are formulas: a hinge's is its capacity, the same in both directions. Hinges of one
-    capacity are told apart by a label after a colon, as in ``"M: left foot"``.
+    Parameters
+    ----------
+    elementary : dict
+        By name, a pair of dicts: the signed rotation (or extension) of each hinge, and the displacement under each
+        load. Hinges and loads are formulas: a hinge's is its capacity, the same in both directions. Hinges of one
+        capacity are told apart by a label after a colon, as in ``"M: left foot"``.
+
+    Returns
+    -------
+    System
+        A limit state with a mode for each mechanism.
+
+    Raises
+    ------
+    InputError
+        If the elementary mechanisms are not independent, or have over 50,000 combinations.
 
     Examples
     --------
+    >>> from bayesrel.assessment import mechanisms
     >>> beam = mechanisms({"sag": ({"M1": -0.5, "M2": 1, "M3": -0.5}, {"q": 4.5})})
     >>> beam.modes["sag"]
     '0.5 * (M1) + 1 * (M2) + 0.5 * (M3) - abs(4.5 * (q))'

@@ -12,12 +12,27 @@ from bayesrel.distributions._api import _Extreme
 class WeakestLink(_Extreme):
     """The strength of a brittle body `n` times as large as the specimens that `dist` describes.
 
-    It is the least of `n` values that share the parameters of `dist`; `n` need not be whole.
+    It is the least of `n` values that share the parameters of `dist`.
+
+    Parameters
+    ----------
+    dist : distribution
+        The strength of one specimen.
+    n : number, formula or posterior variable
+        The ratio of the sizes. It need not be whole.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution or is a Field, or `n` is missing or not positive.
 
     Examples
     --------
-    >>> from bayesrel import Weibull
-    >>> print(f"{WeakestLink(Weibull(mean=20, cov=0.2), n=80).mean():.2f}")
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import WeakestLink
+    >>> print(f"{WeakestLink(br.Weibull(mean=20, cov=0.2), n=80).mean():.2f}")
     9.39
     """
 
@@ -27,12 +42,33 @@ class WeakestLink(_Extreme):
 def length_effect(beta: float, length: float, correlation_length: float, *, varying: float) -> float:
     """The index of a whole length, such as a dike, from the index `beta` of one cross-section.
 
-    The share `varying` of the margin's variance changes along the length, with the correlation
-    ``exp(-(distance / correlation_length)**2)``. The rest, such as a common load, is the same everywhere. Weak spots
-    are counted by Rice's rate for each value of that rest, which errs slightly on the safe side.
+    Weak spots are counted by Rice's rate for each value of what is common, which errs slightly on the safe side.
+
+    Parameters
+    ----------
+    beta : float
+        The index of one cross-section.
+    length : float
+        The whole length.
+    correlation_length : float
+        What varies has the correlation ``exp(-(distance / correlation_length)**2)``.
+    varying : float
+        The share of the margin's variance that changes along the length. The rest, such as a common load, is the same
+        everywhere.
+
+    Returns
+    -------
+    float
+        The index for failure anywhere.
+
+    Raises
+    ------
+    InputError
+        If an argument lies outside its range.
 
     Examples
     --------
+    >>> from bayesrel.assessment import length_effect
     >>> print(f"{length_effect(4.0, 1000, 50, varying=0.6):.2f}")
     3.05
     """
@@ -52,12 +88,23 @@ def length_effect(beta: float, length: float, correlation_length: float, *, vary
 
 
 def bundle(strengths: object) -> Array:
-    """The capacity of brittle fibres that share a load equally (Daniels). The fibres lie along the first axis.
+    """The capacity of brittle fibres that share a load equally (Daniels).
 
     Ductile ones would carry their sum.
 
+    Parameters
+    ----------
+    strengths : array
+        The strength of each fibre, along the first axis.
+
+    Returns
+    -------
+    float or array
+        The largest load that the bundle carries.
+
     Examples
     --------
+    >>> from bayesrel.assessment import bundle
     >>> float(bundle([1.0, 4.0, 5.0]))
     8.0
     """

@@ -19,16 +19,25 @@ from bayesrel.reliability._api import paired_draws
 
 @dataclass(frozen=True)
 class MoreTests:
-    """`std` is the spread of beta over all the posteriors now. The dicts go by the number of further tests."""
+    """What `more_tests` returns.
+
+    Attributes
+    ----------
+    std : float
+        The standard deviation of beta over all the posteriors now.
+    removed : dict of float
+        By the number of further tests, the share of the variance of beta that they are expected to remove.
+    removable : float
+        The share that knowing this fit's parameters exactly would remove.
+    """
 
     std: float
-    #: The share of the variance of beta that the tests are expected to remove.
     removed: dict[int, float]
-    #: The share that knowing this fit's parameters exactly would remove.
     removable: float
 
     @property
     def remaining_std(self) -> dict[int, float]:
+        """By the number of further tests, the standard deviation of beta that is expected to be left."""
         return {count: self.std * float(np.sqrt(1 - share)) for count, share in self.removed.items()}
 
     def __str__(self) -> str:
@@ -78,11 +87,33 @@ def more_tests(problem: Problem, fit: Fitted, counts: Iterable[int] = (5, 10, 20
     At each posterior draw the further tests are simulated, uncensored, and beta of that draw is regressed on what they
     show. So no fit is repeated. The shares have a sampling error of a few hundredths.
 
+    Parameters
+    ----------
+    problem : Problem
+        What can fail, with its evidence.
+    fit : Fitted
+        The fit from which one of the problem's variables was made.
+    counts : list of int, default (5, 10, 20, 50)
+        The numbers of further tests to try.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    MoreTests
+        It prints as a table.
+
+    Raises
+    ------
+    InputError
+        If the problem does not use `fit`, that holds no tests, or failure is certain or impossible at some draws.
+
     Examples
     --------
     With a known spread, 4 tests on top of 4 halve the variance.
 
     >>> import bayesrel as br
+    >>> from bayesrel.assessment import more_tests
     >>> cores = br.fit([38, 41, 43, 40], "normal", prior={"known_std": 3}, seed=1)
     >>> found = more_tests(br.Problem({"fc": cores.predictive}, "fc - 30"), cores, [4], seed=1)
     >>> print(f"{found.std:.1f} {found.removed[4]:.1f}")

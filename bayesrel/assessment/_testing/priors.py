@@ -21,11 +21,22 @@ POWERS = (0.5, 2.0)
 
 @dataclass(frozen=True)
 class PriorSensitivity:
-    """The dicts go by the power of the prior, of which 1 is the problem as it stands."""
+    """What `prior_sensitivity` returns.
+
+    Attributes
+    ----------
+    beta, pf : dict of float
+        By the power of the prior, of which 1 is the problem as it stands.
+    cov : dict of float
+        The numerical CoV of each pf.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
 
     beta: dict[float, float]
     pf: dict[float, float]
-    #: The numerical CoV of each pf.
     cov: dict[float, float]
     converged: bool
     warnings: tuple[str, ...]
@@ -75,17 +86,37 @@ def prior_sensitivity(
 
     Parameters
     ----------
-    powers
+    problem : Problem
+        What can fail, with its evidence.
+    powers : list of float, default (0.5, 2.0)
         The weights to give the prior. With 0.5 a prior that is worth four tests counts as two.
-    parameters
+    parameters : list of str, optional
         The parameters whose priors to scale. By default those of all that are not drawn from a population, as the
         effects of a hierarchy are. A flat prior and a known spread have no weight to change.
-    target_cov
+    target_cov : float, default 0.025
         As in `analyze`, for each power.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    PriorSensitivity
+        It prints as a table.
+
+    Raises
+    ------
+    InputError
+        If the problem has no posterior, or one without its model; or if a named parameter has no prior to scale.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
 
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.assessment import prior_sensitivity
     >>> cores = br.fit([38, 41], "normal", prior={"m": 44, "n": 4, "known_std": 3}, seed=1)
     >>> found = prior_sensitivity(br.Problem({"fc": cores.predictive}, "fc - 30"), seed=1)
     >>> print(f"{found.beta[0.5]:.1f} {found.beta[1]:.1f}")

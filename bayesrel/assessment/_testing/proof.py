@@ -29,9 +29,36 @@ _HOPELESS = 1e-6
 def proof_load_risk(problem: Problem, test: ProofLoad, *, target_cov: float = 0.025, seed: Seed = None) -> Result:
     """The probability that `test` breaks the structure, given the evidence that `problem` already holds.
 
+    Parameters
+    ----------
+    problem : Problem
+        What can fail, with its evidence.
+    test : ProofLoad
+        The proof load that is planned.
+    target_cov : float, default 0.025
+        The numerical coefficient of variation of pf at which sampling stops.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Result
+        Its ``pf`` is the probability of a break.
+
+    Raises
+    ------
+    InputError
+        If `test` is no ProofLoad, or reads a name that the problem lacks.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.assessment import proof_load_risk
     >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
     >>> print(f"{proof_load_risk(bar, br.ProofLoad('R', 70), seed=1).beta:.1f}")
     2.0
@@ -81,9 +108,19 @@ def _unused(name: str, problem: Problem) -> str:
 
 @dataclass(frozen=True)
 class RequiredLoad:
-    #: -inf if the target is met without a test.
+    """What `required_proof_load` returns.
+
+    Attributes
+    ----------
+    load : float
+        The load to survive; -inf if the target is met without a test.
+    result : Result
+        The reliability once that load has been survived.
+    risk : float
+        The probability that the test breaks the structure.
+    """
+
     load: float
-    #: The reliability once that load has been survived, and the chance that the test breaks the structure.
     result: Result
     risk: float
 
@@ -97,9 +134,46 @@ def required_proof_load(
     target_cov: float = 0.025,
     seed: Seed = None,
 ) -> RequiredLoad:
-    """The known load that `resistance` must survive, at the time `at`, to lift beta to the target.
+    """The known load that a resistance must survive to lift beta to the target.
 
-    The beta of its `result` lies within the numerical error of the target.
+    Parameters
+    ----------
+    problem : Problem
+        What can fail, with its evidence.
+    resistance : str or callable
+        What the test loads, as for `bayesrel.ProofLoad`.
+    target_beta : float
+        The required reliability index.
+    at : float, optional
+        The time of the test, in a problem that changes with time.
+    target_cov : float, default 0.025
+        The numerical coefficient of variation of pf at which sampling stops.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    RequiredLoad
+        The beta of its ``result`` lies within the numerical error of the target.
+
+    Raises
+    ------
+    InputError
+        If no load that could be survived reaches the target.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the analyses.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import required_proof_load
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> needed = required_proof_load(bar, "R", 3.7, target_cov=0.1, seed=1)
+    >>> print(round(needed.load, -1))
+    90.0
     """
     target, rng = number("target_beta", target_beta), generator(seed)
 

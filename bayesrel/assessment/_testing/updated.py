@@ -47,16 +47,43 @@ def updated(
 
     Parameters
     ----------
-    what
+    problem : Problem
+        What can fail, with its evidence.
+    what : str, list of str or dict, optional
         Names or formulas, or formulas by the names to give them. By default, all uncertain variables and quantities,
         and the parameters of the posteriors. A parameter whose name is taken gets that of a variable before it: fc_mu.
-    at
+    at : float, optional
         The time at which to read them; by default the problem's own.
+    draws : int, default 4000
+        The number of draws in each group.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
 
     Returns
     -------
     InferenceData, or with ArviZ 1 a DataTree
         The attributes of ``posterior`` hold ``evidence_probability``, ``converged`` and ``warnings``.
+
+    Raises
+    ------
+    InputError
+        If `what` reads an unknown name, or the evidence is impossible.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the draws are worth few independent ones, or a formula is NaN at some.
+
+    Examples
+    --------
+    A reading as uncertain as the prior moves the mean halfway:
+
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import updated
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> found = updated(bar.given(br.Measurement("R", value=120, std=15)), "R", seed=1)
+    >>> print(round(float(found.prior["R"].mean()), -1), round(float(found.posterior["R"].mean()), -1))
+    100.0 110.0
     """
     rng, draws, space = generator(seed), integer("draws", draws), Space(problem)
     parameters = _parameters(problem)

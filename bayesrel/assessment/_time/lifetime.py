@@ -65,13 +65,19 @@ def lifetime(
 
     Parameters
     ----------
-    target_cov, annual_cov
+    problem : Problem
+        What can fail, with its evidence.
+    horizon : int
+        The last year.
+    target_cov, annual_cov : float, optional
         The numerical CoV to reach in every year, for the cumulative and for the annual probability. With
         ``annual_cov=None`` the annual one takes whatever error the same points give it.
-    max_points
+    max_points : int, default 2000000
         The most sample points. Each is a whole life, and evaluates the limit state several times for each year.
-    unit
+    unit : str, default "year"
         A label for the unit of time.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
 
     Returns
     -------
@@ -80,9 +86,21 @@ def lifetime(
         ``annual_pf``, ``annual_beta``, ``annual_cov`` and ``annual_is_bound`` for failure in the year that ends then,
         given survival to its start. The attributes include ``converged``, ``warnings`` and ``points``.
 
+    Raises
+    ------
+    InputError
+        If nothing in the limit state changes with time; or if evidence lies after the horizon, or needs a date and has
+        none.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.assessment import lifetime
     >>> from bayesrel.loads import Renewed
     >>> variables = {"R": br.Normal(mean=100, std=10), "Q": Renewed(br.Normal(mean=50, std=10)), "time": 0}
     >>> curve = lifetime(br.Problem(variables, "R - 0.2 * time - Q"), 50, seed=1)

@@ -20,21 +20,56 @@ _Z = special.ndtri(0.975)
 
 @dataclass(frozen=True)
 class Life:
-    """How long a curve meets its target, in whole units of time."""
+    """What `remaining_life` returns: how long a curve meets its target, in whole units of time.
 
-    #: Counted from the start of the curve, and the time at which they end.
+    Attributes
+    ----------
+    years, until : int
+        Counted from the start of the curve, and the time at which they end.
+    interval : pair of int
+        The 95 % range of `years` from the numerical error.
+    is_bound : bool
+        True if the life may be longer: the curve ends there, or goes on only as a bound.
+    """
+
     years: int
     until: int
-    #: The 95 % range of `years` from the numerical error.
     interval: tuple[int, int]
-    #: True if the life may be longer: the curve ends there, or goes on only as a bound.
     is_bound: bool
 
 
 def remaining_life(curve: xr.Dataset, target_beta: float, basis: str = "annual") -> Life:
     """The years of a `lifetime` curve before its index first falls below the target.
 
-    `basis` says whether the target is for each year, "annual", or for the whole time from the start, "cumulative".
+    Parameters
+    ----------
+    curve : xarray.Dataset
+        The whole of what `lifetime` returns.
+    target_beta : float
+        The required reliability index.
+    basis : str, default "annual"
+        Whether the target is for each year, "annual", or for the whole time from the start, "cumulative".
+
+    Returns
+    -------
+    Life
+        With its numerical range.
+
+    Raises
+    ------
+    InputError
+        If `curve` is no such curve or lacks years, or `basis` is unknown.
+
+    Examples
+    --------
+    Here beta is ``5 - time / 10``:
+
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import lifetime, remaining_life
+    >>> variables = {"R": br.Normal(mean=100, std=10), "S": 50, "time": 0}
+    >>> curve = lifetime(br.Problem(variables, "R - S - time"), 25, seed=1)
+    >>> remaining_life(curve, 3.05, basis="cumulative").years
+    19
     """
     target, prefix = special.ndtr(-number("target_beta", target_beta)), basis_prefix(basis)
     if not (hasattr(curve, "data_vars") and f"{prefix}is_bound" in curve and "start" in curve.attrs):
@@ -62,12 +97,33 @@ def basis_prefix(basis: str) -> str:
 def convert_period(beta: float, years: float, to: float, *, shared: float) -> float:
     """The index for `to` years of a structure that has `beta` for `years`, and does not deteriorate.
 
-    `shared` is the part of the variance of one year's margin that lasts: the summed importance of resistances,
-    permanent loads and posteriors. 0 gives independent years and 1 leaves the index as it is. The margin is taken as
-    normal; `lifetime` needs no such assumption.
+    The margin is taken as normal; `lifetime` needs no such assumption.
+
+    Parameters
+    ----------
+    beta : float
+        The known index.
+    years : float
+        Its reference period.
+    to : float
+        The period that is wanted.
+    shared : float
+        The part of the variance of one year's margin that lasts: the summed importance of resistances, permanent loads
+        and posteriors. 0 gives independent years, and 1 leaves the index as it is.
+
+    Returns
+    -------
+    float
+        The index for `to` years.
+
+    Raises
+    ------
+    InputError
+        If an argument lies outside its range.
 
     Examples
     --------
+    >>> from bayesrel.assessment import convert_period
     >>> [round(convert_period(4.7, 1, 50, shared=share), 2) for share in (0, 0.8, 1)]
     [3.83, 4.0, 4.7]
     """

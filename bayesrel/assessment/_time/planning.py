@@ -31,13 +31,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """Dates of inspection, each on the assumption that those before it found nothing."""
+    """What `plan_inspections` returns.
+
+    Attributes
+    ----------
+    times : tuple of int
+        The dates of inspection, each on the assumption that those before it found nothing.
+    until : int
+        The last time at which the target is met. If that is before the horizon, inspections alone cannot keep it.
+    meets_target : bool
+        Whether it is met up to the horizon.
+    curve : xarray.Dataset
+        Like a `lifetime` curve, with each year as it is known after the inspections before it.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
 
     times: tuple[int, ...]
-    #: The last time at which the target is met. If that is before the horizon, inspections alone cannot keep it.
     until: int
     meets_target: bool
-    #: Like a `lifetime` curve, with each year as it is known after the inspections before it.
     curve: xr.Dataset
     converged: bool
     warnings: tuple[str, ...]
@@ -68,10 +82,49 @@ def plan_inspections(
 
     Parameters
     ----------
-    inspection
+    problem : Problem
+        What can fail, with its evidence.
+    inspection : Inspection
         Without an outcome or a date.
-    basis
+    target_beta : float
+        The required reliability index.
+    horizon : int
+        The last year to plan for.
+    basis : str, default "annual"
         "annual" holds each year to the target, and "cumulative" the whole time since the last inspection.
+    target_cov : float, default 0.05
+        The numerical coefficient of variation of pf at which sampling stops.
+    unit : str, default "year"
+        A label for the unit of time.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Plan
+        The dates, and the curve that they give.
+
+    Raises
+    ------
+    InputError
+        If the inspection has an outcome or a date, the horizon is not after the latest evidence, or as `lifetime` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If inspections alone cannot keep the target, and for each doubt about a curve.
+
+    Examples
+    --------
+    Uninspected, this crack has beta 3.22 after 8 years and 2.98 after 9:
+
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import plan_inspections
+    >>> variables = {"rate": br.LogNormal(median=0.25, sigma=0.5), "time": 0}
+    >>> weld = br.Problem(variables, "10 - crack", {"crack": "rate * time"})
+    >>> look = br.Inspection("crack", pod=br.Exponential(mean=1))
+    >>> plan_inspections(weld, look, 3.1, horizon=12, basis="cumulative", seed=1).times
+    (8,)
     """
     import xarray as xr
 

@@ -18,16 +18,31 @@ def repair(problem: Problem, at: float, /, *renewed: str, **changed: Any) -> Pro
 
     Parameters
     ----------
-    renewed
+    problem : Problem
+        With a constant ``time``.
+    at : float
+        The time of the repair.
+    *renewed : str
         Variables that take a fresh value from the same distribution, such as the initial crack of a new weld.
-    changed
+    **changed : keywords
         What a variable or quantity is afterwards: a distribution, a number or a formula, in which its own name is its
         value before. What replaces a renewed load is renewed too. To restart a clock, let the deterioration read a
         quantity ``age = "time"``, and give ``age="time - 20"`` here.
 
+    Returns
+    -------
+    Problem
+        A new one. The names that changed have become quantities that switch at that time.
+
+    Raises
+    ------
+    InputError
+        If the problem has no clock, a name is unknown, nothing changes, or the repair is not after the last one.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.assessment import repair
     >>> variables = {"rate": br.LogNormal(mean=0.1, cov=0.5), "time": 30}
     >>> plate = br.Problem(variables, "5 - rate * age", quantities={"age": "time"})
     >>> repair(plate, 20, "rate", age="time - 20").quantities["rate"]

@@ -45,9 +45,23 @@ def is_symbolic(value: object) -> bool:
 
 
 class Distribution:
-    """A distribution whose parameters broadcast, with both tails exact.
+    """The base of all distributions, whose methods are exact in both tails.
 
-    With posterior variables as parameters, the methods describe the predictive distribution.
+    A parameter is a number, an array, a posterior variable such as ``post["mu"]``, or a formula in the other variables
+    of a problem. Arrays broadcast. With posterior variables, the methods describe the predictive distribution. With a
+    formula they raise an InputError, since it has a value only within a problem.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        Empty for one variable, and the length of a vector otherwise.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> strength = br.Normal(mean=30, std=3)
+    >>> print(f"{strength.cdf(27):.4f} {strength.ppf(0.05):.2f} {strength.to_normal(24):.1f}")
+    0.1587 25.07 -2.0
     """
 
     # A family declares these two and writes _native, _from_normal, _logcdf, _logsf, _logpdf and _moments.
@@ -295,50 +309,213 @@ class Distribution:
         return score(self._logcdf(x), self._logsf(x))
 
     def from_normal(self, u: ArrayLike) -> Array:
-        """The value whose standard normal score is `u`."""
+        """The value whose standard normal score is `u`.
+
+        Parameters
+        ----------
+        u : float or array
+            Standard normal scores.
+
+        Returns
+        -------
+        float or array
+            The x for which ``cdf(x) = Phi(u)``.
+        """
         return self._apply("_from_normal", u)
 
     def to_normal(self, x: ArrayLike) -> Array:
-        """The standard normal score of `x`."""
+        """The standard normal score of `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            The u for which ``Phi(u) = cdf(x)``.
+        """
         return self._apply("_to_normal", x)
 
     def logcdf(self, x: ArrayLike) -> Array:
+        """The logarithm of `cdf`, which keeps its digits far into the lower tail.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            -inf below the lowest value.
+        """
         return self._apply("_logcdf", x)
 
     def logsf(self, x: ArrayLike) -> Array:
+        """The logarithm of `sf`, which keeps its digits far into the upper tail.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            -inf above the highest value.
+        """
         return self._apply("_logsf", x)
 
     def logpdf(self, x: ArrayLike) -> Array:
+        """The logarithm of the density.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            -inf where the density is 0.
+        """
         return self._apply("_logpdf", x)
 
     def cdf(self, x: ArrayLike) -> Array:
+        """The probability of a value of at most `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            From 0 to 1.
+        """
         return np.exp(self.logcdf(x))
 
     def sf(self, x: ArrayLike) -> Array:
-        """The probability of exceeding `x`."""
+        """The probability of exceeding `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            From 0 to 1. Unlike ``1 - cdf(x)``, it keeps its digits when it is small.
+        """
         return np.exp(self.logsf(x))
 
     def pdf(self, x: ArrayLike) -> Array:
+        """The probability density.
+
+        Parameters
+        ----------
+        x : float or array
+            The values. They broadcast against the parameters.
+
+        Returns
+        -------
+        float or array
+            The probability for each unit of `x`.
+        """
         return np.exp(self.logpdf(x))
 
     def ppf(self, p: ArrayLike) -> Array:
-        """The value below which lies probability `p`."""
+        """The value below which lies probability `p`.
+
+        Parameters
+        ----------
+        p : float or array
+            Probabilities, such as 0.05 for a characteristic strength.
+
+        Returns
+        -------
+        float or array
+            The quantiles.
+
+        Raises
+        ------
+        InputError
+            If `p` is not from 0 to 1.
+        """
         return self.from_normal(special.ndtri(_probability(p)))
 
     def isf(self, p: ArrayLike) -> Array:
-        """The value that is exceeded with probability `p`."""
+        """The value that is exceeded with probability `p`.
+
+        Parameters
+        ----------
+        p : float or array
+            Probabilities, such as 1/50 for a yearly maximum with a return period of 50 years.
+
+        Returns
+        -------
+        float or array
+            The quantiles, counted from the top.
+
+        Raises
+        ------
+        InputError
+            If `p` is not from 0 to 1.
+        """
         return self.from_normal(-special.ndtri(_probability(p)))
 
     def mean(self) -> Array:
+        """The mean.
+
+        Returns
+        -------
+        float or array
+            Infinite or NaN where a heavy tail leaves none, as in the predictive distribution of a plain lognormal fit.
+        """
         with np.errstate(all="ignore"):
             return (self._marginal()._moments()[0] + np.zeros(self.shape))[()]
 
     def std(self) -> Array:
+        """The standard deviation.
+
+        Returns
+        -------
+        float or array
+            Infinite where a heavy tail leaves none.
+        """
         with np.errstate(all="ignore"):
             return (self._marginal()._moments()[1] + np.zeros(self.shape))[()]
 
     def sample(self, n: int, seed: Seed = None) -> Array:
-        """`n` independent values, along the first axis."""
+        """Independent random values.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        array
+            Of shape ``(n, *shape)``.
+
+        Raises
+        ------
+        InputError
+            If `n` is not a whole number of at least 1.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> br.Gumbel(mean=100, cov=0.2, size=3).sample(1000, seed=1).shape
+        (1000, 3)
+        """
         if (mixing := self._mixing) is not None and not self._symbolic:
             return self.from_normal(generator(seed).standard_normal((integer("n", n), mixing.shape[1])) @ mixing.T)
         if (marginal := self._marginal()) is not self:

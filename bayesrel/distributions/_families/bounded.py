@@ -37,9 +37,28 @@ class _Bounded(Distribution):
 class Uniform(_Bounded):
     """The uniform distribution, from `lower` and `upper`, or from `mean` with `std` or `cov`.
 
+    Parameters
+    ----------
+    lower, upper : number, formula or posterior variable
+        The limits.
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
     Examples
     --------
-    >>> print(Uniform(lower=70, upper=80).ppf(0.5))
+    >>> import bayesrel as br
+    >>> print(br.Uniform(lower=70, upper=80).ppf(0.5))
     75.0
     """
 
@@ -72,7 +91,28 @@ class Uniform(_Bounded):
 
 
 class Triangular(_Bounded):
-    """The triangular distribution from `lower` over `mode` to `upper`."""
+    """The triangular distribution from `lower` over `mode` to `upper`.
+
+    Parameters
+    ----------
+    lower, upper : number, formula or posterior variable
+        The limits.
+    mode : number, formula or posterior variable
+        The most likely value.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If one of the three is missing, or they are not in order.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.Triangular(lower=0, mode=1, upper=4).cdf(1):.2f}")
+    0.25
+    """
 
     _forms = (("lower", "mode", "upper"),)
 
@@ -114,7 +154,31 @@ class Triangular(_Bounded):
 class Beta(_Bounded):
     """The beta distribution, from the exponents `a` and `b` or from `mean` with `std` or `cov`.
 
-    It lies between `lower` and `upper`, which are 0 and 1 unless given.
+    Parameters
+    ----------
+    a, b : number, formula or posterior variable
+        The positive exponents. Between 0 and 1 the density goes as ``x**(a - 1) * (1 - x)**(b - 1)``.
+    lower, upper : number, formula or posterior variable
+        The limits, both or neither; by default 0 and 1.
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or the mean and spread do not fit between the limits.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.Beta(a=2, b=2).cdf(0.25):.5f}")
+    0.15625
     """
 
     _forms = tuple(

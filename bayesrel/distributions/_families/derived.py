@@ -90,12 +90,24 @@ class _Extreme(_Derived):
 class Maximum(_Extreme):
     """The largest of `n` values that share the parameters of `dist`, and are independent given them.
 
-    `n` need not be whole, so it converts between reference periods in either direction.
+    Parameters
+    ----------
+    dist : distribution
+        The distribution of one value, such as a year's largest load.
+    n : number, formula or posterior variable
+        How many. It need not be whole, so it converts between reference periods in either direction.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution or is a Field, or `n` is missing or not positive.
 
     Examples
     --------
-    >>> from bayesrel import Gumbel
-    >>> print(f"{Maximum(Gumbel(mean=226, std=185), n=50).mean():.1f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Maximum(br.Gumbel(mean=226, std=185), n=50).mean():.1f}")
     790.3
     """
 
@@ -103,7 +115,28 @@ class Maximum(_Extreme):
 
 
 class Shifted(_Derived):
-    """`dist` moved by `shift`, as for a three-parameter lognormal or Weibull distribution."""
+    """`dist` moved by `shift`, as for a three-parameter lognormal or Weibull distribution.
+
+    Parameters
+    ----------
+    dist : distribution
+        The distribution to move.
+    shift : number, formula or posterior variable
+        What is added to each value.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution, or `shift` is missing.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.Shifted(br.LogNormal(median=10, sigma=0.2), 5).ppf(0.5):.1f}")
+    15.0
+    """
 
     _forms = (("dist", "shift"),)
     _repeats = False
@@ -181,6 +214,27 @@ class Clipped(_Limited):
     """`dist` with values beyond `lower` or `upper` moved onto that limit, which so holds a probability of its own.
 
     The density is that of the part between the limits.
+
+    Parameters
+    ----------
+    dist : distribution
+        The distribution before the clipping.
+    lower, upper : number, formula or posterior variable
+        The limits; one or both.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution, or the limits are missing or in the wrong order.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> snow = br.Clipped(br.Normal(mean=0, std=1), lower=0)
+    >>> print(f"{snow.cdf(0):.1f} {snow.mean():.3f}")
+    0.5 0.399
     """
 
     _has_atoms = True
@@ -199,12 +253,26 @@ class Clipped(_Limited):
 
 
 class Truncated(_Limited):
-    """`dist` given that it lies between `lower` and `upper`. The mean and spread of `dist` are those before the cut.
+    """`dist` given that it lies between `lower` and `upper`.
+
+    Parameters
+    ----------
+    dist : distribution
+        The distribution before the cut. Its mean and spread are not those of the result.
+    lower, upper : number, formula or posterior variable
+        The limits; one or both.
+    **options : keywords
+        ``size`` makes it a vector of that many independent values.
+
+    Raises
+    ------
+    InputError
+        If `dist` is no distribution or has no values within the limits, or these are missing or in the wrong order.
 
     Examples
     --------
-    >>> from bayesrel import Normal
-    >>> print(f"{Truncated(Normal(mean=0, std=1), lower=0).mean():.4f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Truncated(br.Normal(mean=0, std=1), lower=0).mean():.4f}")
     0.7979
     """
 

@@ -69,9 +69,28 @@ class _Largest(Distribution):
 class Gumbel(_Largest):
     """The Gumbel distribution of maxima, F = exp(-exp(-(x - loc)/scale)); also from `mean` with `std` or `cov`.
 
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    loc, scale : number, formula or posterior variable
+        The mode, and the scale, which is 0.78 standard deviations.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
     Examples
     --------
-    >>> print(f"{Gumbel(loc=100, scale=12).sf(200):.4e}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Gumbel(loc=100, scale=12).sf(200):.4e}")
     2.4034e-04
     """
 
@@ -106,7 +125,32 @@ class _Smallest(_Largest):
 
 
 class GumbelMin(_Smallest):
-    """The Gumbel distribution of minima, F = 1 - exp(-exp((x - loc)/scale)); also from `mean` with `std` or `cov`."""
+    """The Gumbel distribution of minima, F = 1 - exp(-exp((x - loc)/scale)); also from `mean` with `std` or `cov`.
+
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    loc, scale : number, formula or posterior variable
+        The mode, and the scale, which is 0.78 standard deviations.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.GumbelMin(loc=30, scale=2).cdf(30):.4f}")
+    0.6321
+    """
 
     _forms = Gumbel._forms
     _domains: ClassVar[Mapping[str, Domain]] = _SPREADS
@@ -125,11 +169,32 @@ class GumbelMin(_Smallest):
 class GEV(_Largest):
     """The generalised extreme value distribution of maxima, F = exp(-(1 + xi (x - loc)/scale)^(-1/xi)).
 
-    **xi > 0 is a heavy upper tail** and xi < 0 a bounded one. SciPy's `c` is -xi.
+    Give `xi` with `loc` and `scale`, or with `mean` and `std` or `cov`.
+
+    Parameters
+    ----------
+    loc, scale : number, formula or posterior variable
+        The location and the scale.
+    xi : number, formula or posterior variable
+        The shape. **xi > 0 is a heavy upper tail** and xi < 0 a bounded one. SciPy's `c` is -xi.
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, a spread is not positive, or moments come with xi of 0.5 or more.
 
     Examples
     --------
-    >>> print(f"{GEV(loc=30, scale=4, xi=0.2).ppf(0.99):.3f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.GEV(loc=30, scale=4, xi=0.2).ppf(0.99):.3f}")
     60.187
     """
 
@@ -165,7 +230,32 @@ class GEV(_Largest):
 
 
 class Frechet(_Largest):
-    """The Frechet distribution of maxima, F = exp(-(x/scale)^-shape); also from `mean` with `std` or `cov`."""
+    """The Frechet distribution of maxima, F = exp(-(x/scale)^-shape); also from `mean` with `std` or `cov`.
+
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    shape, scale : number, formula or posterior variable
+        Both positive. The smaller the shape, the heavier the tail.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.Frechet(shape=4, scale=10).cdf(10):.4f}")
+    0.3679
+    """
 
     _forms = (("mean", "std"), ("mean", "cov"), ("shape", "scale"))
     _domains: ClassVar[Mapping[str, Domain]] = {**_SPREADS, "mean": POSITIVE, "shape": POSITIVE}
@@ -197,9 +287,28 @@ class Frechet(_Largest):
 class Weibull(_Smallest):
     """The Weibull distribution of minima, F = 1 - exp(-(x/scale)^shape); also from `mean` with `std` or `cov`.
 
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    shape, scale : number, formula or posterior variable
+        Both positive. The larger the shape, the less the scatter.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
     Examples
     --------
-    >>> print(f"{Weibull(shape=2, scale=1e6).logsf(3e7):.1f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Weibull(shape=2, scale=1e6).logsf(3e7):.1f}")
     -900.0
     """
 
@@ -214,9 +323,29 @@ class Weibull(_Smallest):
 
 
 class GeneralizedPareto(Distribution):
-    """Values above the threshold `loc` (0 unless given): 1 - F = (1 + xi (x - loc)/scale)^(-1/xi).
+    """The generalised Pareto distribution of peaks, 1 - F = (1 + xi (x - loc)/scale)^(-1/xi).
 
-    xi > 0 is a heavy tail, as for the GEV.
+    Parameters
+    ----------
+    loc : number, formula or posterior variable
+        The threshold, above which the values lie; by default 0.
+    scale : number, formula or posterior variable
+        The scale.
+    xi : number, formula or posterior variable
+        The shape. xi > 0 is a heavy tail, as for the GEV, and 0 an exponential one.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If `scale` or `xi` is missing, or `scale` is not positive.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.GeneralizedPareto(loc=3, scale=1, xi=0.5).sf(5):.2f}")
+    0.25
     """
 
     _forms = (("loc", "scale", "xi"), ("scale", "xi"))

@@ -22,27 +22,35 @@ class Field(_Derived):
 
     Parameters
     ----------
-    marginal
+    marginal : distribution
         The distribution at any one place. Its parameters may be uncertain, and are then shared by all places.
-    locations
+    locations : array
         Positions along a line, or one row of two or three coordinates for each place.
-    length
+    length : float or array
         The correlation length, or one for each direction.
-    kernel
+    kernel : str, default "exponential"
         "exponential" for ``exp(-d / length)``, or "gaussian" for ``exp(-(d / length)**2)``. In several directions the
         correlations multiply, as in `bayesrel.inference.fit_field`.
-    terms
+    terms : int, optional
         The terms of the Karhunen-Loeve expansion to keep. By default all up to 1,200 places, and else at most 400.
 
     Attributes
     ----------
-    truncation_error
+    truncation_error : float
         The share of the scores' variance that the terms left out would hold. The rest is scaled up, so that each place
         keeps its distribution.
 
+    Raises
+    ------
+    InputError
+        For a marginal that is renewed or a field; for over 100,000 places; or if the terms hold too little of the
+        variance at some place.
+
     Examples
     --------
+    >>> import numpy as np
     >>> import bayesrel as br
+    >>> from bayesrel.distributions import Field
     >>> depth = Field(br.LogNormal(mean=2, cov=0.3), np.linspace(0, 30, 61), length=6)
     >>> depth.shape, depth.truncation_error
     ((61,), 0.0)

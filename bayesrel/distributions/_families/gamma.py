@@ -24,9 +24,28 @@ from bayesrel.distributions._base.special import (
 class Exponential(Distribution):
     """The exponential distribution, from `mean` or `rate`. With `std` or `cov` too, it starts at mean - std.
 
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    rate : number, formula or posterior variable
+        One over the mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
     Examples
     --------
-    >>> print(f"{Exponential(mean=2).sf(2):.4f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Exponential(mean=2).sf(2):.4f}")
     0.3679
     """
 
@@ -59,7 +78,34 @@ class Exponential(Distribution):
 
 
 class Gamma(Distribution):
-    """The gamma distribution, from `mean` with `std` or `cov`, or from `shape` with `scale` or `rate`."""
+    """The gamma distribution, from `mean` with `std` or `cov`, or from `shape` with `scale` or `rate`.
+
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    shape, scale : number, formula or posterior variable
+        Both positive. The mean is their product.
+    rate : number, formula or posterior variable
+        One over the scale.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> print(f"{br.Gamma(shape=2, scale=1).sf(1):.4f}")
+    0.7358
+    """
 
     _forms = (("mean", "std"), ("mean", "cov"), ("shape", "scale"), ("shape", "rate"))
     _domains: ClassVar[Mapping[str, Domain]] = dict.fromkeys(("mean", "std", "cov", "shape", "scale", "rate"), POSITIVE)
@@ -91,9 +137,30 @@ class Gamma(Distribution):
 class StudentT(Distribution):
     """Student's t with `df` degrees of freedom, from `loc` and `scale`, or from `mean` with `std` or `cov`.
 
+    Parameters
+    ----------
+    df : number, formula or posterior variable
+        The degrees of freedom.
+    loc, scale : number, formula or posterior variable
+        The centre and the scale; without them or moments, 0 and 1.
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, a spread is not positive, or moments come with `df` of 2 or less.
+
     Examples
     --------
-    >>> print(f"{StudentT(df=3).logcdf(-1e9):.5f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.StudentT(df=3).logcdf(-1e9):.5f}")
     -62.07207
     """
 

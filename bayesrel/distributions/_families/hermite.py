@@ -88,14 +88,36 @@ def _folded_quantile(u: Array, a: Array, b: Array, c: Array) -> Array:
 
 
 class Hermite(Distribution):
-    """mean + std (a Y + b (Y^2 - 1) + c (Y^3 - 3 Y)) for a standard normal Y, with the given first four moments.
+    """A cubic of a normal variable, with the given mean, spread (`std` or `cov`), skewness and kurtosis.
 
-    `kurtosis` is 3 for a normal distribution. Where the cubic turns back, this is still the exact distribution of the
-    cubic, and a result says that its tail is an artefact.
+    It is ``mean + std (a Y + b (Y^2 - 1) + c (Y^3 - 3 Y))`` for a standard normal Y. Where the cubic turns back, this
+    is still the exact distribution of the cubic, and a result says that its tail is an artefact.
+
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    skewness : number, formula or posterior variable
+        The third standardised moment.
+    kurtosis : number, formula or posterior variable
+        The fourth, which is 3 for a normal distribution.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If a moment is missing, or no such cubic has this skewness and kurtosis.
 
     Examples
     --------
-    >>> print(np.round(Hermite(mean=0, std=1, skewness=1, kurtosis=4.5).coefficients, 3))
+    >>> import numpy as np
+    >>> import bayesrel as br
+    >>> print(np.round(br.Hermite(mean=0, std=1, skewness=1, kurtosis=4.5).coefficients, 3))
     [0.973 0.163 0.007]
     """
 
@@ -115,7 +137,7 @@ class Hermite(Distribution):
 
     @property
     def coefficients(self) -> Array:
-        """a, b and c."""
+        """The cubic's a, b and c."""
         return np.array(self._p["abc"])
 
     def _from_normal(self, u: Array) -> Array:

@@ -75,17 +75,17 @@ class Tabulated(_Listed):
 
     Parameters
     ----------
-    values
+    values : list of float
         The levels, in rising or in falling order.
-    return_periods
+    return_periods : list of float, optional
         For each level, the T of an exceedance probability of 1/T a year.
-    exceedance
+    exceedance : list of float, optional
         For each level, the probability that it is exceeded. A row with 1 is the least value, and one with 0 the
         largest. Next to them the logarithm of the probability, and the probability itself, is linear.
-    paper
-        Where the lines are straight. "gumbel" gives an exponential upper tail. "frechet" gives a power law, as is
-        usual for earthquakes. "normal" and "lognormal" suit a resistance.
-    size
+    paper : str, default "gumbel"
+        Where the lines are straight. "gumbel" gives an exponential upper tail. "frechet" gives a power law, as is usual
+        for earthquakes. "normal" and "lognormal" suit a resistance.
+    size : int, optional
         The length of a vector of independent values.
 
     Raises
@@ -95,6 +95,7 @@ class Tabulated(_Listed):
 
     Examples
     --------
+    >>> from bayesrel.distributions import Tabulated
     >>> level = Tabulated([2.9, 3.6, 4.2, 4.7], return_periods=[10, 100, 1000, 10_000])
     >>> print(f"{level.sf(3.6):.3f} {level.isf(1 / 300):.2f} {level.isf(1e-5):.2f}")
     0.010 3.89 5.20

@@ -17,9 +17,28 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 class Normal(Distribution):
     """The normal distribution, from `mean` with `std` or `cov`, or from `mu` and `sigma`.
 
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    mu, sigma : number, formula or posterior variable
+        Other names for the mean and the standard deviation.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
+
     Examples
     --------
-    >>> print(f"{Normal(mean=30, cov=0.1).ppf(0.05):.2f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.Normal(mean=30, cov=0.1).ppf(0.05):.2f}")
     25.07
     """
 
@@ -53,11 +72,30 @@ class Normal(Distribution):
 class LogNormal(Distribution):
     """The lognormal distribution, from `mean` with `std` or `cov`, or from `mu` and `sigma` of ln x.
 
-    `median` may stand for `mean` or for `mu`.
+    Parameters
+    ----------
+    mean : number, formula or posterior variable
+        The mean.
+    std : number, formula or posterior variable
+        The standard deviation.
+    cov : number, formula or posterior variable
+        The coefficient of variation: the standard deviation over the size of the mean.
+    mu, sigma : number, formula or posterior variable
+        The mean and the standard deviation of ln x.
+    median : number, formula or posterior variable
+        The median, ``exp(mu)``. It goes with `std`, `cov` or `sigma`.
+    size : int, optional
+        The length of a vector of independent values.
+
+    Raises
+    ------
+    InputError
+        If the parameters are not one of those sets, or a value lies outside its range.
 
     Examples
     --------
-    >>> print(f"{LogNormal(mean=30, cov=0.15).ppf(0.5):.3f}")
+    >>> import bayesrel as br
+    >>> print(f"{br.LogNormal(mean=30, cov=0.15).ppf(0.5):.3f}")
     29.668
     """
 

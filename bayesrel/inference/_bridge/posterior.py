@@ -105,14 +105,43 @@ class Posterior:
 
     Parameters
     ----------
-    idata
+    idata : InferenceData, DataTree, Dataset, DataFrame or dict
         What ``pm.sample`` returns; or draws as a Dataset, a DataFrame, or a dict of arrays by (chain, draw) or by draw.
-    model
+    model : pymc.Model, optional
         The model that was sampled. Its log density makes the tails exact far beyond the draws. Without it a result
         rests on the draws alone, and says when they do not reach its tail.
-    approximate
+    approximate : bool, optional
         Whether the draws come from ADVI, Pathfinder or the like, and so are to be corrected by the model. By default
         that is told from what PyMC has noted in `idata`.
+
+    Attributes
+    ----------
+    diagnostics : dict
+        The sampler, its chains and draws, and the worst of each diagnostic; None where one has no meaning.
+    family, n, data : str, int and array
+        Of a fit: its family, the number of its tests, and their values. Otherwise None.
+
+    Raises
+    ------
+    InputError
+        If the draws cannot be read, or `model` is no PyMC model or lacks draws of its variables.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If a diagnostic is poor.
+
+    Examples
+    --------
+    With PyMC this is ``br.Posterior(pm.sample(), model=model)``. Draws alone will do too:
+
+    >>> import numpy as np
+    >>> import bayesrel as br
+    >>> draws = np.random.default_rng(1).normal(40, 1.5, (4, 1000))
+    >>> post = br.Posterior({"mu": draws})
+    >>> strength = br.Normal(mean=post["mu"], std=2)
+    >>> print(f"{strength.mean():.0f} {strength.std():.1f}")
+    40 2.5
     """
 
     #: Only a fit knows its family and its tests.
@@ -169,10 +198,12 @@ class Posterior:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What needs attention in the draws or the data. Every result that uses them repeats it."""
         return messages(self._doubts)
 
     @property
     def converged(self) -> bool:
+        """False if the posterior cannot be trusted; `warnings` then says why."""
         return trusted(self._source.doubts)
 
     @property
@@ -184,13 +215,61 @@ class Posterior:
         )
 
     def characteristic_value(self, p: float = 0.05) -> float:
-        """The `p` quantile of the predictive distribution, as in EN 1990 Annex D. For a load give, say, p=0.98."""
+        """A quantile of the predictive distribution, as in EN 1990 Annex D.
+
+        Parameters
+        ----------
+        p : float, default 0.05
+            The probability of a smaller value. For a load give, say, 0.98.
+
+        Returns
+        -------
+        float
+            In the unit of the tests.
+
+        Raises
+        ------
+        InputError
+            If `p` is not between 0 and 1, or this is a model of your own, which has no `predictive`.
+
+        Examples
+        --------
+        With a known spread it is ``40 - 1.645 * 3 * sqrt(1 + 1/4)``:
+
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> print(f"{cores.characteristic_value():.1f}")
+        34.5
+        """
         return float(self.predictive.ppf(number("p", p, above=0, below=1)))
 
     def design_value(self, beta: float | None = None, alpha: float = -0.8) -> float:
-        """The predictive value at u = alpha beta, where a resistance has alpha < 0.
+        """The predictive value at the normal score ``alpha * beta``.
 
-        Without `beta` it is the 0.001 quantile, which the table of EN 1990 Annex D uses for alpha beta = -3.04.
+        Parameters
+        ----------
+        beta : float, optional
+            The target index. Without it the value is the 0.001 quantile, which the table of EN 1990 Annex D uses for
+            alpha beta = -3.04; for a load, the 0.999 quantile.
+        alpha : float, default -0.8
+            The sensitivity, from -1 to 1: negative for a resistance, and positive for a load.
+
+        Returns
+        -------
+        float
+            In the unit of the tests.
+
+        Raises
+        ------
+        InputError
+            If a number lies outside its range, or this is a model of your own, which has no `predictive`.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> print(f"{cores.design_value(beta=3.8):.1f}")
+        29.8
         """
         alpha = number("alpha", alpha, at_least=-1, at_most=1)
         u = np.sign(alpha) * -special.ndtri(0.001) if beta is None else alpha * number("beta", beta, above=0)
@@ -218,10 +297,20 @@ class Posterior:
 
         Parameters
         ----------
-        data
+        data : dict
             New values by the name of a ``pm.Data``.
-        coords
+        coords : dict, optional
             Labels for the dimensions of the new values.
+
+        Returns
+        -------
+        mapping
+            By name, the model's variables at the new data. Each serves as ``post[name]`` does.
+
+        Raises
+        ------
+        InputError
+            If there is no model of your own with ``pm.Data``, or the new values or labels do not fit it.
         """
         from bayesrel.inference._bridge.data import changed_data, holding
 
@@ -270,16 +359,31 @@ class Posterior:
 
         Parameters
         ----------
-        prior
+        prior : bool, default False
             Whether to simulate from the prior, which must then be proper.
-        draws
+        draws : int, default 1000
             The number of series.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
 
         Returns
         -------
         pandas.DataFrame
             By variable and statistic (mean, std, min, max): the ``observed`` value, the ``low`` and ``high`` ends of
             the middle 90 % of the simulated ones, and ``p``, the share below it. A p near 0 or 1 is a misfit.
+
+        Raises
+        ------
+        InputError
+            If there is no model with observations, the prior to simulate from is flat, or this is a `Mixture`.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> mean = cores.check_predictive(seed=1).loc["tests", "mean"]
+        >>> print(f"{mean['observed']:.0f} {mean['p']:.1f}")
+        40 0.5
         """
         import pandas as pd
 
@@ -297,6 +401,24 @@ class Posterior:
         """Write it to a netCDF file, from which `bayesrel.load` gives it back without sampling.
 
         A model of your own is not stored; give it again, as in ``br.load(path, model=model)``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. An earlier one is replaced only once the new one is whole.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> cores.save("cores.nc")
+        >>> br.load("cores.nc").n
+        4
         """
         write_atomic(path, pack_fit(self._saved()))
 

@@ -50,11 +50,30 @@ def sides(field: str, value: ArrayLike, *, positive: bool = False) -> Array:
 def variance_reduction(size: ArrayLike, length: ArrayLike, kernel: str = "exponential") -> float:
     """The variance of a field's average over a length, or over a box with these sides, as a share of that at a point.
 
-    The correlation is exp(-|d|/length), or exp(-(d/length)^2) for the "gaussian" kernel, with one `length` or one for
-    each direction. The factor applies to the spatial scatter alone, and never to the uncertainty of the mean.
+    The factor applies to the spatial scatter alone, and never to the uncertainty of the mean.
+
+    Parameters
+    ----------
+    size : float or array
+        The length, or the sides of the box.
+    length : float or array
+        The correlation length, or one for each direction.
+    kernel : str, default "exponential"
+        "exponential" for the correlation ``exp(-abs(d) / length)``, or "gaussian" for ``exp(-(d / length)**2)``.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    Raises
+    ------
+    InputError
+        For a negative size, a length that is not positive, lists of unequal length, or an unknown kernel.
 
     Examples
     --------
+    >>> from bayesrel.inference import variance_reduction
     >>> print(f"{0.31 * variance_reduction([100, 12], [25, 3], 'gaussian') ** 0.5:.4f}")
     0.1180
     """

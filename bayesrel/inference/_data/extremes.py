@@ -108,16 +108,16 @@ def block_maxima(
 
     Parameters
     ----------
-    series
+    series : pandas.Series
         Readings indexed by time, in any order. The index may be dates as text. NaN and absent rows are gaps.
-    year_starts
+    year_starts : int or str, default 1
         The month in which a year starts, or month and day as in "09-15". Start it in the calm season.
-    min_coverage
+    min_coverage : float, default 0.8
         The share of a year that must have been observed.
-    largest
+    largest : int, default 1
         The number of values to take from each year, for a Gumbel or GEV fit to the m largest. Each is the largest
         within `separation` on both sides.
-    separation
+    separation : str or timedelta, default "48h"
         With `largest`: a time such as "48h" or "3 days", within which values are one storm.
 
     Returns
@@ -131,9 +131,15 @@ def block_maxima(
     InputError
         For a date that is repeated, unreadable or ambiguous, with its place; and if no year is left.
 
+    Warns
+    -----
+    ReliabilityWarning
+        If years are left out, or readings look like codes for a missing value.
+
     Examples
     --------
     >>> import pandas as pd
+    >>> from bayesrel.inference import block_maxima
     >>> days = pd.date_range("2001-01-01", "2003-12-31")
     >>> block_maxima(pd.Series(days.day_of_year + days.year % 2, days)).tolist()
     [366.0, 365.0, 366.0]
@@ -148,11 +154,11 @@ def storm_peaks(series: pd.Series, threshold: float, separation: str | datetime.
 
     Parameters
     ----------
-    series
+    series : pandas.Series
         Readings indexed by time, in any order. The index may be dates as text. NaN and absent rows are gaps.
-    threshold
+    threshold : float
         Readings above it belong to a storm. `bayesrel.report.plot_threshold` helps to choose it.
-    separation
+    separation : str or timedelta, default "48h"
         A time such as "48h" or "3 days". Readings above the threshold that lie at most so far apart are one storm.
 
     Returns
@@ -166,9 +172,15 @@ def storm_peaks(series: pd.Series, threshold: float, separation: str | datetime.
     InputError
         For a date that is repeated, unreadable or ambiguous, with its place.
 
+    Warns
+    -----
+    ReliabilityWarning
+        If readings look like codes for a missing value.
+
     Examples
     --------
     >>> import pandas as pd
+    >>> from bayesrel.inference import storm_peaks
     >>> level = pd.Series([1, 5, 7, 2, 6, 1, 1, 8], pd.date_range("2001-01-01", periods=8))
     >>> storm_peaks(level, 4).tolist()
     [7.0, 8.0]

@@ -15,13 +15,26 @@ def _short_names(head: str) -> list[str]:
 def jcss_prior(name: str) -> Prior:
     """The JCSS prior for one batch of a material, in MPa.
 
-    "ready-mixed C25", "precast C45" and the like: the cylinder strength of concrete, lognormal.
-    "reinforcing steel 500": the yield stress for this nominal value, normal.
-    "structural steel 355": the yield stress for this specified value, lognormal; "structural steel web 355" for the
-    web of a hot-rolled section.
+    Parameters
+    ----------
+    name : str
+        "ready-mixed C25", "precast C45" and the like: the cylinder strength of concrete, lognormal. "reinforcing steel
+        500": the yield stress for this nominal value, normal. "structural steel 355": the yield stress for this
+        specified value, lognormal; "structural steel web 355" for the web of a hot-rolled section.
+
+    Returns
+    -------
+    Prior
+        For `bayesrel.fit`, which also takes the name itself.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown. The message offers the nearest.
 
     Examples
     --------
+    >>> from bayesrel.inference import jcss_prior
     >>> jcss_prior("ready-mixed C25")
     Prior(m=3.65, n=3, s=0.12, v=10, family='lognormal')
     """
@@ -39,8 +52,24 @@ def jcss_prior(name: str) -> Prior:
 def jcss_model_uncertainty(name: str) -> LogNormal:
     """The factor on a computed load effect or resistance, from the table of model uncertainties in Part 3 of the code.
 
+    Parameters
+    ----------
+    name : str
+        A row of the table, such as "concrete shear" or "frame axial force".
+
+    Returns
+    -------
+    LogNormal
+        The factor.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown. The message offers the nearest.
+
     Examples
     --------
+    >>> from bayesrel.inference import jcss_model_uncertainty
     >>> jcss_model_uncertainty("concrete shear")
     LogNormal(mean=1.4, cov=0.25)
     """

@@ -46,24 +46,33 @@ class Prior:
 
     Parameters
     ----------
-    mean, mean_std, mean_cov
+    mean, mean_std, mean_cov : float, optional
         A guess of the mean, and its uncertainty as a standard deviation or as a CoV. It needs a spread too.
-    cov, std, v
-        A guess of the spread, worth `v` degrees of freedom. The default of 5 leaves it open by about a third.
-    known_cov, known_std
+    cov, std : float, optional
+        A guess of the spread.
+    known_cov, known_std : float, optional
         A spread that the tests cannot change, as "V known" in EN 1990 Annex D.
-    m, n, s, v
-        The JCSS form: mean `m` worth `n` tests, and standard deviation `s` worth `v` degrees of freedom (inf: known).
-        They refer to ln x in a lognormal, Weibull or Frechet fit.
-    between
+    m, n, s : float, optional
+        The JCSS form: mean `m` worth `n` tests, and standard deviation `s` worth `v` degrees of freedom. They refer to
+        ln x in a lognormal, Weibull or Frechet fit.
+    v : float, optional
+        The degrees of freedom that a guess of the spread is worth; inf if it is known. With `cov` or `std` the default
+        is 5, which leaves it open by about a third.
+    between : float, optional
         The scale of the half-normal prior of the sd between groups; of ln x, so about a CoV, in those families.
-    xi, xi_std
+    xi, xi_std : float, optional
         The normal prior of the shape of a GEV or generalised Pareto distribution.
-    family, source
+    family, source : str, optional
         The one family that the figures are meant for, and where they come from.
+
+    Raises
+    ------
+    InputError
+        If one thing is stated twice, a mean lacks its uncertainty or a spread, or a number lies outside its range.
 
     Examples
     --------
+    >>> from bayesrel.inference import Prior
     >>> Prior(mean=35, mean_std=4, cov=0.15)
     Prior(mean=35, mean_std=4, cov=0.15)
     """

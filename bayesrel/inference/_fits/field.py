@@ -164,7 +164,13 @@ class _Kriged(Parameter):
 
 
 class FittedField(Fitted):
-    """What `fit_field` returns, with `mu`, `sigma` and `length`. `predictive` is a point far from every sample."""
+    """What `fit_field` returns, with `mu`, `sigma` and `length`. `predictive` is a point far from every sample.
+
+    Attributes
+    ----------
+    family, n, data, prior : as for Fitted
+        They describe the samples.
+    """
 
     _source: _FieldSource
     _kind = "field"
@@ -214,14 +220,47 @@ class FittedField(Fitted):
         return np.array([number(field, x) for x in np.ravel(value)]) / self._survey.aspect
 
     def at(self, location: ArrayLike) -> Distribution:
-        """The value at one location, given the samples near it. All parts of one field are jointly distributed."""
+        """The value at one location, given the samples near it. All parts of one field are jointly distributed.
+
+        Parameters
+        ----------
+        location : float or array
+            One coordinate for each direction.
+
+        Returns
+        -------
+        Distribution
+            A variable for a problem.
+
+        Raises
+        ------
+        InputError
+            If `location` has another number of coordinates than the samples.
+        """
         return self._part(np.zeros(self._survey.points.shape[1]), self._point("location", location))
 
     def average(self, size: ArrayLike, centre: ArrayLike | None = None) -> Distribution:
-        """The average over a length, or over a box with these sides, around `centre` or far from every sample.
+        """The average over a length or a box.
 
-        Averaging reduces the spatial scatter, and leaves the uncertainty of the mean as it is. In a lognormal field
-        it is the geometric mean. It suits a ductile mechanism; a brittle one needs the minimum.
+        Averaging reduces the spatial scatter, and leaves the uncertainty of the mean as it is. In a lognormal field it
+        is the geometric mean. It suits a ductile mechanism; a brittle one needs the minimum.
+
+        Parameters
+        ----------
+        size : float or array
+            The length, or the sides of the box.
+        centre : float or array, optional
+            Its middle; by default far from every sample.
+
+        Returns
+        -------
+        Distribution
+            A variable for a problem.
+
+        Raises
+        ------
+        InputError
+            If `size` is negative, or either has another number of coordinates than the samples.
         """
         size = self._point("size", correlation.sides("size", size))
         return self._part(size, None if centre is None else self._point("centre", centre))
@@ -242,7 +281,27 @@ class FittedField(Fitted):
         )
 
     def update(self, data: Column, locations: Column | Columns, seed: Seed = None) -> Self:  # type: ignore[override]
-        """The posterior after more samples, under the first priors."""
+        """The posterior after more samples, under the first priors.
+
+        Parameters
+        ----------
+        data : list or column
+            The new samples.
+        locations : list, column, dict or table
+            Where they were taken, as for `fit_field`.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        FittedField
+            A new fit to all the samples.
+
+        Raises
+        ------
+        InputError
+            If the locations do not match the samples, or two coincide and there is no nugget.
+        """
         survey = self._survey
         new = read_samples(data, survey.tests.family.name, self.prior)
         if (points := read_points(locations, data, len(new))).shape[1] != survey.points.shape[1]:
@@ -279,20 +338,45 @@ def fit_field(
 
     Parameters
     ----------
-    locations
+    data : list or column
+        The value of each sample.
+    locations : list, column, dict or table
         One coordinate for each sample, or a table with a column for each direction.
-    kernel
-        The correlation in each direction: "exponential", exp(-|d|/length), or "gaussian", exp(-(d/length)^2).
-    length
-        The correlation length if it is known, or a LogNormal as its prior. The default prior has 90 % between the
-        usual spacing of the samples, halved, and their extent.
-    aspect
+    family : str, default "normal"
+        "normal" or "lognormal".
+    prior : Prior, dict, tuple or str, optional
+        For the mean and the spread, as in `bayesrel.fit`.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    kernel : str, default "exponential"
+        The correlation in each direction: "exponential" for ``exp(-abs(d) / length)``, or "gaussian" for
+        ``exp(-(d / length)**2)``.
+    length : float or LogNormal, optional
+        The correlation length if it is known, or a LogNormal as its prior. The default prior has 90 % between the usual
+        spacing of the samples, halved, and their extent.
+    aspect : list of float, optional
         The correlation length of each direction as a multiple of `length`, such as [1, 0.1] for layered soil.
-    nugget
+    nugget : float, default 0.0
         The share of the variance that has no correlation at any distance.
+
+    Returns
+    -------
+    FittedField
+        Its `at` and `average` give variables for a problem.
+
+    Raises
+    ------
+    InputError
+        If the locations do not match the samples, two coincide and there is no nugget, or the samples are too few.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the prior and the samples conflict, or close samples call for a nugget.
 
     Examples
     --------
+    >>> from bayesrel.inference import fit_field
     >>> clay = fit_field([52, 55, 47, 44, 50, 58], [0, 10, 20, 30, 40, 50], seed=1)
     >>> bool(clay.average(30).ppf(0.05) > clay.predictive.ppf(0.05))
     True

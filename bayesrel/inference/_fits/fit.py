@@ -29,28 +29,47 @@ def fit(
 
     Parameters
     ----------
-    data
+    data : list or column
         A list or column of results. ">5", "<0.1" and "10 to 20" are censored ones.
-    family
+    family : str
         normal, lognormal, gumbel, gumbel_min, weibull, frechet, exponential, gamma, gev or generalized_pareto.
-    prior
+    prior : Prior, dict, tuple or str, optional
         A `Prior`, a dict of its keywords, (m, n, s, v), or an entry of the catalogue or its name. The default is flat
         in the location and 1/scale in the scale (of ln x for a positive family), as in EN 1990 Annex D.
-    censored
+    censored : list or column, optional
         True for each value that is only known to be exceeded, such as a run-out; "left" for one that was not reached.
-    groups
+    groups : list or column, optional
         Each test's batch, laboratory or member. Groups differ in location by a normal effect with the sd `tau`.
-    error_std, error_cov
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    error_std, error_cov : float or column, optional
         The random measuring error, one for all or one for each test. It is kept out of the predictive distribution.
-    bias_std, bias_cov
+    bias_std, bias_cov : float, optional
         The uncertainty of a systematic error that all the tests share. It does not average out.
-    blocks
-        Each value's year, for a gumbel or gev fit to the few largest values of each year. The fit still describes
-        a year's largest. What `bayesrel.inference.block_maxima` returns needs none.
+    blocks : list or column, optional
+        Each value's year, for a gumbel or gev fit to the few largest values of each year. The fit still describes a
+        year's largest. What `bayesrel.inference.block_maxima` returns needs none.
+
+    Returns
+    -------
+    Fitted
+        Its ``predictive`` is the variable to give a problem.
+
+    Raises
+    ------
+    InputError
+        For a value that is no number or that the family excludes, with its place; for too few tests under a flat prior;
+        and for a prior or a column that does not fit them.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the prior and the tests conflict, the data look like a slip, or the sampler's diagnostics are poor.
 
     Examples
     --------
-    >>> cores = fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
+    >>> import bayesrel as br
+    >>> cores = br.fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
     >>> print(f"{cores.characteristic_value():.1f}")
     34.3
     """

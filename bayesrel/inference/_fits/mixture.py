@@ -137,10 +137,18 @@ class _Mixed(Distribution):
 
 
 class Mixture(Posterior):
-    """What `compare` and `hypotheses` return.
+    """What `compare` and `hypotheses` return: an uncertain choice among candidates.
 
-    `candidates` and `weights` are dicts by name. `predictive` mixes the candidates, and ``post["index"]`` is the
-    position of the true one.
+    ``post["index"]`` is the position of the true one.
+
+    Attributes
+    ----------
+    candidates : dict
+        Each fit or distribution, by name.
+    weights : dict of float
+        The probability of each.
+    scores : dict of float
+        Each one's leave-one-out log density of the tests, or its log likelihood if it has no free parameter.
     """
 
     #: The probability of each candidate before the tests, where one was stated.
@@ -175,10 +183,12 @@ class Mixture(Posterior):
 
     @property
     def predictive(self) -> Distribution:
+        """The candidates, mixed by their weights. All variables made from it follow the same candidate."""
         return self._predictive
 
     @property
     def converged(self) -> bool:
+        """False if any candidate cannot be trusted."""
         return all(one.converged for one in self._fits)
 
     @property
@@ -187,6 +197,7 @@ class Mixture(Posterior):
 
     @property
     def idata(self) -> Any:
+        """The draws of ``index``, for ArviZ. Each fitted candidate has its own."""
         return _compat.idata_from(self._groups())
 
     def _groups(self) -> dict[str, Any]:
@@ -234,8 +245,43 @@ class Mixture(Posterior):
 def compare(data: Column, families: Sequence[str], seed: Seed = None, **options: Any) -> Mixture:
     """Fit several families to `data`, and weigh them by how well each predicts a test that is left out (ArviZ's LOO).
 
-    The `options` are those of `fit`. The weights are pseudo-BMA+: they allow for the noise in the scores, so that few
-    tests rule no family out. They judge the body of the data; look at beta under each candidate too.
+    The weights are pseudo-BMA+: they allow for the noise in the scores, so that few tests rule no family out. They
+    judge the body of the data; look at beta under each candidate too.
+
+    Parameters
+    ----------
+    data : list or column
+        From 3 to 5000 test results.
+    families : list of str
+        Two or more of those that `bayesrel.fit` takes.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    **options : keywords
+        Those of `bayesrel.fit`, for every family.
+
+    Returns
+    -------
+    Mixture
+        The fits with their weights.
+
+    Raises
+    ------
+    InputError
+        For fewer than two families, too few or too many tests, and as `bayesrel.fit` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If one test alone moves a fit so much that its weight is rough.
+
+    Examples
+    --------
+    Eight cores cannot tell these two apart:
+
+    >>> from bayesrel.inference import compare
+    >>> either = compare([36, 37, 38, 39, 41, 42, 43, 44], ["normal", "lognormal"], seed=1)
+    >>> min(either.weights.values()) > 0.25
+    True
     """
     names = [] if isinstance(families, str) else list(dict.fromkeys(family_named(name).name for name in families))
     if len(names) < 2:
@@ -283,12 +329,34 @@ def hypotheses(
 ) -> Mixture:
     """Bayes' rule among fully stated distributions, such as the steel grades that an old drawing leaves open.
 
-    `prior` gives the probability of each, and they are equal without it.
+    Parameters
+    ----------
+    candidates : dict
+        Two or more distributions with fixed parameters, by name.
+    data : list or column, optional
+        The test results, if any.
+    prior : dict of float, optional
+        The probability of each candidate before the tests; by default they are equal.
+    censored : list or column, optional
+        True for each value that is only known to be exceeded.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Mixture
+        Its ``weights`` are the probabilities after the tests.
+
+    Raises
+    ------
+    InputError
+        If a candidate has uncertain parameters, the probabilities do not add up to 1, or no candidate allows the data.
 
     Examples
     --------
-    >>> from bayesrel import Normal
-    >>> grades = {"S235": Normal(mean=280, std=20), "S355": Normal(mean=400, std=20)}
+    >>> import bayesrel as br
+    >>> from bayesrel.inference import hypotheses
+    >>> grades = {"S235": br.Normal(mean=280, std=20), "S355": br.Normal(mean=400, std=20)}
     >>> print(f"{hypotheses(grades, [345]).weights['S355']:.3f}")
     0.818
     """

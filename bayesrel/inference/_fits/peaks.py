@@ -74,17 +74,45 @@ def read_peaks(
 
 
 class Peaks(Fitted):
-    """`predictive` is the largest value of a year, and `peak` is one value above the threshold."""
+    """What `fit_peaks` returns, with `scale`, `xi` and `rate`. Its `predictive` is the largest value of a year.
+
+    Attributes
+    ----------
+    n, data : int and array
+        The number of peaks above the threshold, and their values.
+    """
 
     _kind = "peaks"
 
     @property
     def peak(self) -> Distribution:
+        """The distribution of one value above the threshold."""
         return super().predict()
 
     def predict(
         self, at: Mapping[str, Value] | None = None, /, *, group: Hashable = None, **covariates: Value
     ) -> Distribution:
+        """The largest value of a year, as `predictive`. A year without a peak counts as the threshold.
+
+        Parameters
+        ----------
+        at : dict, optional
+            Not used, since peaks have no covariates.
+        group : label, optional
+            Not used, since peaks have no groups.
+        **covariates : keywords
+            Not used.
+
+        Returns
+        -------
+        Distribution
+            A variable for a problem.
+
+        Raises
+        ------
+        InputError
+            If a group or a covariate is given.
+        """
         super().predict(at, group=group, **covariates)
         # A Poisson number of Pareto peaks has a GEV maximum. A year without a peak counts as the threshold.
         rate: Any = self["rate"]
@@ -94,6 +122,32 @@ class Peaks(Fitted):
         return _Annual(GEV(loc=loc, scale=scale * np.exp(exponent), xi=xi), lower=self._tests.threshold)
 
     def return_level(self, period: float, level: float = 0.9, at: Mapping[str, float] | None = None) -> ReturnLevel:
+        """The value that a year's largest exceeds with probability 1/`period`.
+
+        Parameters
+        ----------
+        period : float
+            The return period in years, above 1.
+        level : float, default 0.9
+            The probability of the interval.
+        at : dict of float, optional
+            Not used, since peaks have no covariates.
+
+        Returns
+        -------
+        ReturnLevel
+            The level to design for, and the posterior of the true one.
+
+        Raises
+        ------
+        InputError
+            If an argument lies outside its range.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If the level lies below the threshold, which is then given in its place.
+        """
         found = super().return_level(period, level, at)
         if min(found.predictive, found.median) <= self._tests.threshold * (1 + 1e-9 * np.sign(self._tests.threshold)):
             text = (
@@ -106,7 +160,29 @@ class Peaks(Fitted):
     def update(  # type: ignore[override]
         self, data: Column, years: float | None = None, censored: Column | None = None, seed: Seed = None
     ) -> Self:
-        """The posterior after `years` more years with these peaks."""
+        """The posterior after more years of record, under the first prior and threshold.
+
+        Parameters
+        ----------
+        data : list or column
+            The new peaks. There may be none.
+        years : float, optional
+            The further time that was observed. What `storm_peaks` returns brings it.
+        censored : list or column, optional
+            True for each value that is only known to be exceeded.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        Peaks
+            A new fit to all the peaks.
+
+        Raises
+        ------
+        InputError
+            If the years are not known, or a value is no number.
+        """
         new = read_peaks(data, self._tests.threshold, years, self.prior, censored, least=0)
         return type(self)(self._tests.joined(new), seed)
 
@@ -132,15 +208,15 @@ def fit_peaks(
 
     Parameters
     ----------
-    data
+    data : list or column
         The peaks. Values that are plainly not independent draw a warning.
-    threshold, years
+    threshold, years : float, optional
         The level above which values count, and the time that was observed. What `storm_peaks` returns brings both.
-    prior
+    prior : Prior, dict, tuple or str, optional
         A `Prior` for xi.
-    censored
+    censored : list or column, optional
         True for each value that is only known to be exceeded.
-    seed
+    seed : int or numpy.random.Generator, optional
         Makes the draws repeatable.
 
     Returns
@@ -152,5 +228,22 @@ def fit_peaks(
     ------
     InputError
         If fewer than 3 peaks remain, or the threshold or the years are not known.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the peaks are plainly not independent, the years do not agree with the record, or the sampler's diagnostics
+        are poor.
+
+    Examples
+    --------
+    Forty storms in twenty years:
+
+    >>> import bayesrel as br
+    >>> from bayesrel.inference import fit_peaks
+    >>> surges = br.GeneralizedPareto(loc=3, scale=0.5, xi=0).sample(40, seed=1)
+    >>> storms = fit_peaks(surges, threshold=3, years=20, seed=1)
+    >>> print(f"{float(storms.idata.posterior['rate'].mean()):.0f} a year")
+    2 a year
     """
     return Peaks(read_peaks(data, threshold, years, prior, censored), seed)

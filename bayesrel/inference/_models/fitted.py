@@ -32,7 +32,15 @@ from bayesrel.inference._models.replicates import from_prior, readings, replicat
 
 
 class ReturnLevel(NamedTuple):
-    """`predictive` is the level to design for. The others are the posterior of the true level."""
+    """What `Fitted.return_level` returns.
+
+    Attributes
+    ----------
+    predictive : float
+        The level to design for, which counts the doubt of the parameters.
+    median, low, high : float
+        The posterior median of the true level, and the ends of its interval.
+    """
 
     predictive: float
     median: float
@@ -58,7 +66,21 @@ def levels_by_draw(dist: Distribution, u: Array) -> Array:
 
 
 class Fitted(Posterior):
-    """What `fit` and its relatives return. Besides all that a Posterior has, it predicts and can be updated."""
+    """What `fit` and its relatives return. Besides all that a Posterior has, it predicts and can be updated.
+
+    Attributes
+    ----------
+    family : str
+        The family that was fitted.
+    n, data : int and array
+        The number of tests, and their values.
+    bounds : pair of arrays
+        The lower and upper bound of each test, which are equal unless it is censored.
+    prior : Prior
+        What was known before the tests.
+    groups, covariates : tuple
+        Their labels, in the order of ``post["effects"]`` and of ``post["slopes"]``.
+    """
 
     _run: Groups
     #: What a stored one is called.
@@ -237,7 +259,18 @@ class Fitted(Posterior):
         return self._predictive
 
     def new_group(self) -> _NewGroup:
-        """A group that has not been tested. Give it to `predict` for all the specimens that share it."""
+        """A group that has not been tested. Give it to `predict` for all the specimens that share it.
+
+        Returns
+        -------
+        group
+            A new one at each call.
+
+        Raises
+        ------
+        InputError
+            If the fit has no groups.
+        """
         if not self.groups:
             raise InputError("This fit has no groups. Give groups to the fit, or use .predictive.")
         effect = Independent("new group", self._rng, self._source.draws().shape[:2])
@@ -246,10 +279,35 @@ class Fitted(Posterior):
     def predict(
         self, at: Mapping[str, Value] | None = None, /, *, group: Hashable = None, **covariates: Value
     ) -> Distribution:
-        """A new specimen of `group` (a label, or from `new_group`) at the given covariates.
+        """A new specimen of a given group, or at given covariates.
 
-        A covariate is a number or an expression in the problem's variables; one that is left out is the variable of
-        its name. A result warns if its design point lies outside the tested range.
+        A result warns if its design point lies outside the tested range.
+
+        Parameters
+        ----------
+        at : dict, optional
+            Covariates by name, for names that cannot be keywords.
+        group : label, optional
+            That of a tested group, or what `new_group` returns. By default a new group.
+        **covariates : number, formula or posterior variable
+            Their values. One that is left out is the problem's variable of its name.
+
+        Returns
+        -------
+        Distribution
+            A variable for a problem.
+
+        Raises
+        ------
+        InputError
+            For a group or a covariate that the fit lacks.
+
+        Examples
+        --------
+        >>> from bayesrel.inference import fit_regression
+        >>> line = fit_regression([11, 19, 29, 41], {"x": [1, 2, 3, 4]}, "normal", seed=1)
+        >>> print(f"{line.predict(x=3).ppf(0.5):.1f}")
+        30.0
         """
         tests, family = self._tests, self._tests.family
         location, scale = (self[name] for name in family.names)
@@ -300,9 +358,33 @@ class Fitted(Posterior):
         return self["effects"][self.groups.index(group) if group in self.groups else names.index(str(group))]
 
     def return_level(self, period: float, level: float = 0.9, at: Mapping[str, float] | None = None) -> ReturnLevel:
-        """The value exceeded with probability 1/`period` a year (or other block), with an interval of this `level`.
+        """The value that is exceeded with probability 1/`period` in a year, or other block.
 
-        With a trend, `at` gives each covariate's value, as in ``{"year": 2050}``.
+        Parameters
+        ----------
+        period : float
+            The return period, above 1.
+        level : float, default 0.9
+            The probability of the interval.
+        at : dict of float, optional
+            With a trend, each covariate's value, as in ``{"year": 2050}``.
+
+        Returns
+        -------
+        ReturnLevel
+            The level to design for, and the posterior of the true one.
+
+        Raises
+        ------
+        InputError
+            If a number lies outside its range, or a covariate has no value.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> floods = br.fit([380, 410, 430, 380], "normal", prior={"known_std": 30}, seed=1)
+        >>> print(f"{floods.return_level(100).predictive:.0f}")
+        478
         """
         return return_level(self._at(at), period, level)
 
@@ -326,6 +408,44 @@ class Fitted(Posterior):
         """The posterior after more tests: the same as that of all the tests at once, under the first prior.
 
         The new tests keep the earlier random error unless they are given their own, and share the systematic one.
+
+        Parameters
+        ----------
+        data : list or column
+            The new results.
+        censored, groups : list or column, optional
+            For the new tests, as in `bayesrel.fit`.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+        covariates : dict or table, optional
+            For the new tests, a column for each covariate of the fit.
+        error_std, error_cov : float or column, optional
+            The random measuring error of the new tests.
+        blocks : list or column, optional
+            Each new value's year, for a fit to the few largest of each year.
+
+        Returns
+        -------
+        Fitted
+            A new fit. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the new tests have other groupings or covariates than the earlier ones, and as `bayesrel.fit` does.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If the prior and the tests conflict, the data look like a slip, or the sampler's diagnostics are poor.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> more = cores.update([44, 42], seed=1)
+        >>> print(more.n, f"{more.predictive.mean():.1f}")
+        6 41.0
         """
         old = self._tests
         if (groups is None) != (old.groups is None):

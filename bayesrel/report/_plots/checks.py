@@ -96,7 +96,38 @@ def plot_predictive(
     """The tests among 50 series of the same size that the posterior, or the `prior`, simulates.
 
     Tests that stand apart from the posterior's series speak against the family, and from the prior's against the prior.
-    For a PyMC model of your own, `variable` names the observed one; by default it is the first.
+
+    Parameters
+    ----------
+    fit : Posterior
+        A fit, or the posterior of your own PyMC model, with that model.
+    prior : bool, default False
+        Whether to simulate from the prior, which must then be proper.
+    variable : str, optional
+        For a model of your own, the observed variable; by default the first.
+    label : str, default "value"
+        What the values are called.
+    seed : int or numpy.random.Generator, default 0
+        Makes the simulated series repeatable.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `fit` holds no tests, `variable` is not observed, or the prior to simulate from is flat.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_predictive
+    >>> cores = br.fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
+    >>> ax = plot_predictive(cores, label="fc, MPa")
     """
     if isinstance(fit, Posterior) and not isinstance(fit, Fitted | Mixture):
         found = fit._series(50, prior, generator(seed))
@@ -120,7 +151,38 @@ def plot_predictive(
 def plot_probability(
     fit: Fitted, *, level: float = 0.9, label: str = "value", seed: Seed = 0, ax: Axes | None = None
 ) -> Axes:
-    """The tests on a normal probability scale, and the band that holds each rank with probability `level`."""
+    """The tests on a normal probability scale, and the band that holds each rank with probability `level`.
+
+    Parameters
+    ----------
+    fit : Fitted
+        A fit with its tests. With covariates, they are moved to the centre of those.
+    level : float, default 0.9
+        The probability of the band.
+    label : str, default "value"
+        What the values are called.
+    seed : int or numpy.random.Generator, default 0
+        Makes the simulated series repeatable.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `fit` holds no tests, or `level` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_probability
+    >>> cores = br.fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
+    >>> ax = plot_probability(cores, label="fc, MPa")
+    """
     tail = (1 - number("level", level, above=0, below=1)) / 2
     series, ax = _series(fit, 1000, False, seed), axes(ax)
     scores = special.ndtri(np.arange(1, len(series) + 1) / (len(series) + 1))
@@ -140,6 +202,34 @@ def plot_regression(fit: Fitted, covariate: str | None = None, *, label: str = "
     """The tests against one covariate, with the median and the 90 % band of a new value.
 
     The other covariates are held at their centre, and the tests are moved there. Look for curvature and uneven spread.
+
+    Parameters
+    ----------
+    fit : Fitted
+        A fit with covariates.
+    covariate : str, optional
+        The one along the axis; by default the first.
+    label : str, default "value"
+        What the values are called.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `fit` holds no tests, or lacks that covariate.
+
+    Examples
+    --------
+    >>> from bayesrel.inference import fit_regression
+    >>> from bayesrel.report import plot_regression
+    >>> cores = fit_regression([24.1, 31.0, 33.9, 43.2, 46.0], {"rebound": [30, 34, 38, 42, 46]}, seed=1)
+    >>> ax = plot_regression(cores, "rebound", label="fc, MPa")
     """
     tests = _tests(fit)
     name = next(iter(tests.covariates), "") if covariate is None else covariate

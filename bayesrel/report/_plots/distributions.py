@@ -22,8 +22,35 @@ _TICKS = np.array([0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999])
 def plot_fit(fit: Any, data: Any = None, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The tests against the predictive distribution, on a normal probability scale.
 
-    `fit` is what `bayesrel.fit` returns, or any distribution together with `data`. Censored tests are drawn as arrows,
-    and the others at their Kaplan-Meier positions.
+    Censored tests are drawn as arrows, and the others at their Kaplan-Meier positions.
+
+    Parameters
+    ----------
+    fit : Fitted or distribution
+        What `bayesrel.fit` returns, or any distribution together with `data`.
+    data : list or column, optional
+        The tests; by default those of the fit.
+    label : str, optional
+        What the values are called; by default the name of `data`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If there is no distribution, or there are no tests.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_fit
+    >>> cores = br.fit([41.2, 36.8, 44.5, 39.1, 42.7], "lognormal", seed=1)
+    >>> ax = plot_fit(cores, label="fc, MPa")
     """
     distribution = _distribution(fit)
     tests = getattr(fit, "_tests", None)
@@ -58,8 +85,32 @@ def plot_fit(fit: Any, data: Any = None, *, label: str | None = None, ax: Axes |
 def plot_prior_posterior(prior: Any, posterior: Any, *, label: str = "value", ax: Axes | None = None) -> Axes:
     """Two densities, before and after the data.
 
-    Each is a distribution, a fit (for its predictive distribution), a posterior variable such as ``post["mu"]``, or
-    an array of draws. An improper prior has no density; give None for it.
+    Parameters
+    ----------
+    prior, posterior : distribution, fit, posterior variable or array
+        A fit stands for its predictive distribution, and an array holds draws. An improper prior has no density; give
+        None for it.
+    label : str, default "value"
+        What the values are called.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If either is a vector, or has no spread.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_prior_posterior
+    >>> before = br.fit([], "lognormal", prior="ready-mixed C25", seed=1)
+    >>> ax = plot_prior_posterior(before, before.update([41.2, 36.8, 44.5], seed=1), label="fc, MPa")
     """
     shown = {"posterior": _density(posterior, "posterior")}
     if prior is not None:

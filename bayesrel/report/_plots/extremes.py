@@ -57,19 +57,21 @@ def plot_threshold(
 
     Parameters
     ----------
-    series, separation
-        The record and the time between storms, as for `bayesrel.inference.storm_peaks`.
-    show
+    series : pandas.Series
+        The record, as for `bayesrel.inference.storm_peaks`.
+    separation : str or timedelta, default "48h"
+        The time between storms, as there.
+    show : str, default "mean excess"
         "mean excess", or "xi" for the likeliest shape of the generalised Pareto law, where that is above -0.5.
-    thresholds
+    thresholds : list of float, optional
         Those to try. By default they run from about 12 storms a year to the last 10 storms.
-    chosen
+    chosen : float, optional
         A threshold to mark.
-    level
+    level : float, default 0.9
         The confidence of the band, by the normal approximation.
-    label
+    label : str, optional
         What the readings are called; by default the name of the series.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib Axes to draw on; by default new ones.
 
     Returns
@@ -84,11 +86,11 @@ def plot_threshold(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import pandas as pd
-    >>> from matplotlib.figure import Figure
+    >>> from bayesrel.report import plot_threshold
     >>> rain = pd.Series(np.random.default_rng(1).exponential(4, 3000), pd.date_range("2001", periods=3000))
-    >>> plot_threshold(rain, ax=Figure().add_subplot()).get_ylabel()
-    'mean excess'
+    >>> ax = plot_threshold(rain, chosen=15, label="rain, mm")
     """
     if show not in _ESTIMATES:
         raise InputError(f'show = {show!r} is unknown. Give "mean excess" or "xi".')
@@ -158,22 +160,23 @@ def plot_return_levels(
 
     Parameters
     ----------
-    fit
+    fit : Fitted
         A fit to yearly maxima, or to peaks.
-    at
+    at : dict of float, optional
         With a trend, each covariate's value, as in ``{"year": 2050}``. The maxima are moved there.
-    longest
+    longest : float, default 1000
         The longest return period to show, in years.
-    level
+    level : float, default 0.9
         The probability of the band.
-    label
+    label : str, default "level"
         What the values are called.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib Axes to draw on; by default new ones.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes drawn on.
 
     Raises
     ------
@@ -183,10 +186,9 @@ def plot_return_levels(
     Examples
     --------
     >>> import bayesrel as br
-    >>> from matplotlib.figure import Figure
+    >>> from bayesrel.report import plot_return_levels
     >>> floods = br.fit([310, 420, 275, 510, 365, 390], "lognormal", seed=1)
-    >>> plot_return_levels(floods, ax=Figure().add_subplot()).get_xscale()
-    'log'
+    >>> ax = plot_return_levels(floods, label="discharge")
     """
     from matplotlib import ticker
 

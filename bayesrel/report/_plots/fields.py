@@ -34,14 +34,41 @@ def plot_field(problem: Problem, name: str, level: float = 0.9, *, ax: Axes | No
 
     Parameters
     ----------
-    problem
+    problem : Problem
         With its evidence.
-    name
+    name : str
         A variable that is a `Field`, or a quantity that is computed from one, place by place.
-    level
+    level : float, default 0.9
         The probability within the band, at each place.
-    ax, seed
-        Where to draw, and the seed of the draws.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+    seed : int or numpy.random.Generator, default 0
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `name` is neither a field nor computed from one, place by place.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the updating on the evidence is in doubt.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesrel as br
+    >>> from bayesrel.distributions import Field
+    >>> from bayesrel.report import plot_field
+    >>> depth = Field(br.Normal(mean=2, std=0.5), np.linspace(0, 30, 16), length=6)
+    >>> pipe = br.Problem({"depth": depth}, "5 - max(depth)")
+    >>> ax = plot_field(pipe.given(br.Measurement("depth[5]", value=2.6, std=0.1)), "depth")
     """
     fields, level = fields_in(problem), number("level", level, above=0, below=1)
     sources = [field for own, field in fields.items() if name in problem._dependents([own])]

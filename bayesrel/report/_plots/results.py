@@ -24,7 +24,34 @@ _Z = special.ndtri(0.975)
 
 
 def plot_importance(result: Result, *, most: int = 12, ax: Axes | None = None) -> Axes:
-    """Each variable's share of the uncertainty at failure. Those past the first `most` are summed."""
+    """Each variable's share of the uncertainty at failure.
+
+    Parameters
+    ----------
+    result : Result
+        What `bayesrel.analyze` returns.
+    most : int, default 12
+        The number of variables to show. The rest are summed.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If the result has no importance factors.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_importance
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> ax = plot_importance(br.analyze(bar, "form"))
+    """
     if not (shares := getattr(result, "importance", None)):
         raise InputError('result has no importance factors. Give what analyze returns, with method="auto" or "form".')
     rows = sorted(shares.items(), key=lambda item: -item[1])
@@ -44,7 +71,32 @@ def plot_stages(
 ) -> Axes:
     """Beta after each piece of evidence, with any credible interval that has been computed.
 
-    `stages` holds results by name, or is a study's run.
+    Parameters
+    ----------
+    stages : dict, list of pairs or Run
+        Results by name, or a study's run.
+    target : float, optional
+        The required index; by default that of a run's study.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `stages` holds no named results.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_stages
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> proved = bar.given(br.ProofLoad("R", 85))
+    >>> ax = plot_stages({"before": br.analyze(bar, seed=1), "proved": br.analyze(proved, seed=1)}, target=3.3)
     """
     if target is None and hasattr(stages, "study"):
         target = stages.study.target_beta
@@ -81,9 +133,42 @@ def plot_beta_over_time(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`beta` along the `time` coordinate of a Dataset. With `pf` and `cov`, a band shows the 95 % numerical error.
+    """The reliability index in each year, with a band for its 95 % numerical error.
 
-    With ``basis="annual"`` it shows ``annual_beta`` instead. Where the index is only a lower bound, the line is dotted.
+    Where the index is only a lower bound, the line is dotted.
+
+    Parameters
+    ----------
+    curve : xarray.Dataset
+        What `bayesrel.assessment.lifetime` returns, or any Dataset with ``beta`` along ``time``. The band needs ``pf``
+        and ``cov``.
+    target : float, optional
+        The required index.
+    basis : str, default "cumulative"
+        "cumulative" shows ``beta``, and "annual" shows ``annual_beta``.
+    label : str, optional
+        The curve's name in the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `curve` has no such index along time alone, or `basis` is unknown.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.assessment import lifetime
+    >>> from bayesrel.report import plot_beta_over_time
+    >>> variables = {"R": br.Normal(mean=100, std=10), "S": 50, "time": 0}
+    >>> curve = lifetime(br.Problem(variables, "R - S - time"), 25, seed=1)
+    >>> ax = plot_beta_over_time(curve, target=3.3)
     """
     prefix = basis_prefix(basis)
     if not (hasattr(curve, "data_vars") and prefix + "beta" in curve and curve[prefix + "beta"].dims == ("time",)):
@@ -112,7 +197,33 @@ def plot_beta_over_time(
 
 
 def plot_costs(decision: Any, *, ax: Axes | None = None) -> Axes:
-    """The expected cost of each action, with twice its numerical standard error. The best one is dark."""
+    """The expected cost of each action, with twice its numerical standard error. The best one is dark.
+
+    Parameters
+    ----------
+    decision : Decision
+        What `bayesrel.decide` returns.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `decision` has no expected costs.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.report import plot_costs
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
+    >>> actions = {"keep": br.Action(bar, cost=0), "mend": br.Action(bar, cost=40_000, change={"R": "R + 30"})}
+    >>> ax = plot_costs(br.decide(actions, failure_cost=2e7, seed=1))
+    """
     if not all(hasattr(decision, name) for name in ("expected_cost", "error", "best")):
         raise InputError(f"decision = {decision!r:.60} has no expected costs. Give what decide returns.")
     names = list(decision.expected_cost)

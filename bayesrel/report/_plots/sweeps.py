@@ -26,18 +26,19 @@ def plot_sweep(curve: xr.Dataset, target: float | None = None, *, show: str = "b
 
     Parameters
     ----------
-    curve
+    curve : xarray.Dataset
         What `bayesrel.sweep` returns. A second name gives a line for each of its values.
-    target
+    target : float, optional
         The required index; by default that of the sweep.
-    show
+    show : str, default "beta"
         "beta", "pf" on a logarithmic axis, or "fragility" for pf from 0 to 1.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes drawn on.
 
     Raises
     ------
@@ -47,10 +48,9 @@ def plot_sweep(curve: xr.Dataset, target: float | None = None, *, show: str = "b
     Examples
     --------
     >>> import bayesrel as br
-    >>> from matplotlib.figure import Figure
+    >>> from bayesrel.report import plot_sweep
     >>> dike = br.Problem({"R": br.Normal(mean=5, std=0.5), "h": 3.0}, "R - h")
-    >>> plot_sweep(br.sweep(dike, {"h": [3, 4, 5]}, "form"), ax=Figure().subplots()).get_xlabel()
-    'h'
+    >>> ax = plot_sweep(br.sweep(dike, {"h": [3, 4, 5]}, "form"), target=3.3)
     """
     if show not in _SHOWN:
         raise InputError(f"show = {show!r} is unknown. {suggest(show, _SHOWN)}")

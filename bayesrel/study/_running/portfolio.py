@@ -59,29 +59,49 @@ def run_portfolio(
 
     Parameters
     ----------
-    study
+    study : Study
         What `load_study` returns.
-    structures
+    structures : pandas.DataFrame, str or path
         A DataFrame or a file, with one row a structure; of a workbook, every sheet with such rows is read. Each column
         but the `labels` is a key of `Study.replace`, such as "W" or "Q.mean", perhaps with a unit.
-    labels
+    labels : list of str, optional
         The columns that only describe a structure; by default the first, unless it is such a key. Columns of plain
         words need no listing.
-    executor
+    executor : Executor or Client, optional
         A `concurrent.futures` executor or a Dask client.
-    store
+    store : str or path, optional
         A file that keeps results as they arrive. Running again skips each row for which nothing has changed: its
         values, the study, the files that either read, and the versions of the programs.
-    progress
+    progress : callable, optional
         Is told in words how far the work is.
-    **reading
+    **reading : keywords
         For a file, the options of `read_table`.
 
     Returns
     -------
     pandas.DataFrame
-        The rank, the table's own columns the figures and ``findings``.
-        Its ``attrs`` hold ``"warnings"`` and ``"read"``.
+        The rank, the table's own columns, the figures and ``findings``. Its ``attrs`` hold ``"warnings"`` and
+        ``"read"``.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read or has no rows, or every structure has the same fault.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If some rows have an error or did not converge.
+
+    Examples
+    --------
+    >>> from importlib import resources
+    >>> import pandas as pd
+    >>> from bayesrel.study import load_study, run_portfolio
+    >>> study = load_study(resources.files("bayesrel.study") / "example" / "study.toml")
+    >>> beams = pd.DataFrame({"beam": ["north", "south"], "Q.mean": [180, 220]})
+    >>> run_portfolio(study, beams)["beam"].tolist()
+    ['south', 'north']
     """
     import pandas as pd
 
