@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests run one process a core, so each keeps its linear algebra to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-lowest lint docs bench
 
 demo: .venv/.base
 	$(BIN)/bayesrel run models/floor-beam/study.toml
@@ -27,6 +27,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.docs
+	$(ONE_THREAD) $(BIN)/python -m manual
 
 bench: .venv/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
