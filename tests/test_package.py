@@ -26,5 +26,7 @@ def test_a_classical_analysis_loads_no_heavy_library():
 
 @pytest.mark.parametrize("module", PUBLIC)
 def test_every_public_name_is_in_the_api_page(module):
-    listed = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / "api.md").read_text("utf-8")))))
+    listed = set(
+        re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs/reference/python.md").read_text("utf-8"))))
+    )
     assert set(importlib.import_module(module).__all__) - listed == set()

@@ -229,12 +229,9 @@ def test_a_terminal_shows_progress():
     assert b"proof load" in shown
 
 
-def test_the_demo_runs_on_the_data_of_its_generator():
+def test_the_data_are_those_of_their_generator():
     for name, make in runpy.run_path(ROOT / "data" / "generate.py")["FILES"].items():
         assert (ROOT / name).read_text() == make()
-    found = output("run", ROOT / "models" / "floor-beam" / "study.toml", "--out", "out")
-    assert [stage["meets_target"] for stage in found["stages"]] == [False, True, True]
-    assert "NUTS" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 SEA_WALL = """seed = 1

@@ -35,3 +35,6 @@ def test_the_verdict(page):
     assert [phrase for phrase in SAYS[page.parent.name] if phrase not in printed] == []
     assert "Warning" not in printed and "Finding" not in printed
     assert any(output.images for output in outputs)
+    if page.parent.name in ("concrete-cores", "shear-formula", "floor-beam"):
+        report = (examples.folder(page) / outputs[0].report).read_text(encoding="utf-8")
+        assert ("NUTS" if page.parent.name == "floor-beam" else "90 % of such series") in report

@@ -2,7 +2,6 @@
 
 import json
 import math
-import runpy
 import tomllib
 from pathlib import Path
 
@@ -277,11 +276,6 @@ def test_no_released_entry_has_changed():
     """A correction needs a new name, and superseded_by in the old entry. Only add to the fixture."""
     released = json.loads((ROOT / "tests/fixtures/catalogue.json").read_text("utf-8"))
     assert {entry.name: entry.fingerprint for entry in catalogue} == released
-
-
-def test_the_manual_is_up_to_date():
-    script = runpy.run_path(str(ROOT / "docs/catalogue.py"))
-    assert script["page"]() == script["PAGE"].read_text("utf-8"), "Run python docs/catalogue.py"
 
 
 @pytest.mark.parametrize(

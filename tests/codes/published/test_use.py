@@ -29,7 +29,7 @@ from bayesrel.study import load_study, run_portfolio
 from bayesrel.study._api import report, schema
 
 ROOT = Path(__file__).parents[3]
-FIRM = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/catalogue.md").read_text("utf-8"), re.DOTALL)[1]
+FIRM = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/how-to/catalogue.md").read_text("utf-8"), re.DOTALL)[1]
 BARS = 'fy = { catalogue = "yield strength, reinforcing steel", grade = 500 }'
 STRESS = 's = { value = 0.47, unit = "GPa" }'
 

@@ -1,7 +1,6 @@
 """Study files and the command reach the ready-made models."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -120,13 +119,3 @@ def test_the_command():
     assert "weight of lognormal" in command("--family", "normal,lognormal")
     assert "--family is missing" in command(status=2)
     assert "cannot be read" in command("--family", "normal", "--prior", "cov=", status=2)
-
-
-@pytest.mark.parametrize("name", ["concrete-cores", "shear-formula"])
-def test_worked_assessments(name):
-    for part in ("data", "models"):
-        shutil.copytree(ROOT / part, part)
-    result = CliRunner().invoke(app, ["run", f"models/{name}/study.toml", "--json", "--out", "out"])
-    assert result.exit_code == 0, result.output
-    assert json.loads(result.stdout)["warnings"] == []
-    assert "90 % of such series" in Path("out/report.html").read_text()

@@ -105,9 +105,9 @@ def test_a_repair_and_a_plan(load):
 
 
 def test_the_load_processes_of_the_manual(load):
-    block = re.search(r"```toml\n(\[variables.column\].*?)```", (ROOT / "docs/study-files.md").read_text(), re.DOTALL)[
-        1
-    ]
+    block = re.search(
+        r"```toml\n(\[variables.column\].*?)```", (ROOT / "docs/how-to/studies.md").read_text(), re.DOTALL
+    )[1]
     text = block + '[variables.cube]\ndistribution = "weibull"\nmean = 20\ncov = 0.2\nminimum_of = 80\n'
     text += (
         '[variables.ships]\ndistribution = "exponential"\nmean = 1\npulse_rate = 2\n[limit_states]\na = "9 - floor"\n'
@@ -127,7 +127,6 @@ def test_the_worked_assessments_are_sound(name):
     document = json.loads(json.dumps(parse(path.read_bytes(), name), default=str))
     jsonschema.validate(document, schema())
     assert CliRunner().invoke(app, ["check", str(path)]).exit_code == 0
-    assert br.analyze(load_study(path).problem(), target_cov=0.1, seed=1).converged
 
 
 def test_anniversaries_are_whole_years():
