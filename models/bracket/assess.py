@@ -36,4 +36,5 @@ if __name__ == "__main__":
     print(before, end="\n\n")
     # Corrosion has thinned the plate. The runs already made still describe the same model.
     thinned = bracket.given(br.Measurement("thickness", value=10.9, std=0.3))
-    print(br.analyze(thinned, "surrogate", seed=1, reuse=before))
+    after = br.analyze(thinned, "surrogate", seed=1, reuse=before)
+    print(after)

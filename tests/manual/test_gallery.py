@@ -18,7 +18,7 @@ SAYS = {
     "small-code": ["gamma_snow = 1.59", "gamma_wind = 1.38"],
     "surge-barrier": ["Meets the target", "'40 years in service' changed the index by no more than"],
     "updated-frame": ["Meets the target", "not met"],
-    "welded-joint": ["Inspect"],
+    "welded-joint": ["The annual target of 3.3 is met up to year 1", "Inspect at the end of year"],
 }
 
 

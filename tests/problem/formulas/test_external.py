@@ -1,5 +1,4 @@
 import runpy
-import subprocess
 import sys
 from pathlib import Path
 
@@ -129,8 +128,6 @@ def test_the_finite_element_example(tmp_path, monkeypatch):
     pytest.importorskip("skfem")
     script = Path(__file__).parents[3] / "models" / "bracket" / "assess.py"
     monkeypatch.chdir(tmp_path)
-    output = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
-    assert output.count("surrogate") == 2 and "warning" not in output
     # Beam theory with shear, for the tapered section.
     depth = lambda x: 300 - 180 * x / 900  # noqa: E731
     beam = (
