@@ -136,7 +136,8 @@ def _check_toml(code: str) -> None:
         load_study("study.toml")
     else:
         part = json.loads(json.dumps(parse(code.encode(), "example"), default=str))
-        jsonschema.validate(part, schema() | {"required": []})
+        faults = jsonschema.Draft7Validator(schema() | {"required": []}).iter_errors(part)
+        assert not (said := [fault.message for fault in faults]), said
 
 
 def _drawn(kept: Path, number: int, caption: str) -> list[tuple[str, str]]:

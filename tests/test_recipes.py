@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-
 from tests.test_docs import ROOT, blocks
 
 tail = stats.norm.sf

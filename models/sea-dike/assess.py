@@ -40,15 +40,15 @@ def years(fitted, curve, *evidence):
 def main():
     fitted, curve, flood = sea(), fragility(), br.ProofLoad("capacity", record().max())
     print(fitted)
-    figure, (left, middle, right) = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
-    report.plot_return_levels(fitted, {"year": 2025}, longest=10_000, label="sea level, m", ax=left)
-    report.plot_sweep(curve, show="fragility", ax=middle)
+    report.plot_return_levels(fitted, {"year": 2025}, longest=10_000, label="sea level, m")
+    report.plot_sweep(curve, show="fragility")
+    ax = None
     for name, evidence, target in (("without the flood", (), None), ("flood survived", (flood,), TARGET)):
         found = years(fitted, curve, *evidence)
-        report.plot_beta_over_time(found, target, basis="annual", label=name, ax=right)
+        ax = report.plot_beta_over_time(found, target, basis="annual", label=name, ax=ax)
         print(f"{name}: annual beta {found.annual_beta[0]:.2f} at first; {remaining_life(found, TARGET)}")
-    figure.savefig(HERE / "dike.png", dpi=80)
 
 
 if __name__ == "__main__":
     main()
+    plt.show()
