@@ -4,6 +4,7 @@ python -m benchmarks.validation [NAME ...]     prints them, and fails if one dis
 python -m benchmarks.validation --write        also puts them into that page
 """
 
+import logging
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -115,6 +116,7 @@ def few_tests(own_model=False):
     if own_model:
         import pymc as pm
 
+        logging.getLogger("pymc").setLevel(logging.WARNING)
         with pm.Model() as model:
             mu, log_sigma = pm.Flat("mu", initval=3.7), pm.Flat("log_sigma", initval=-2)
             pm.Normal("tests", mu, pm.Deterministic("sigma", pm.math.exp(log_sigma)), observed=logs)

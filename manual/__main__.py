@@ -1,6 +1,7 @@
 """Builds site/index.html, and fails on a broken link or example.
 
-Examples that have run on the same source, as in the tests, are not run again. With --quick the source may differ.
+Examples that have run on the same source, as in the tests, are not run again. With --quick the source may differ,
+and the validation is shown as it is committed.
 """
 
 import multiprocessing
@@ -19,14 +20,15 @@ SITE = ROOT / "site"
 
 
 def main() -> None:
-    outputs = {page: examples.stored(page, "--quick" in sys.argv) for page in GALLERY + PAGES}
+    quick = "--quick" in sys.argv
+    outputs = {page: examples.stored(page, quick) for page in GALLERY + PAGES}
     with ProcessPoolExecutor(min(os.cpu_count() or 1, 4), multiprocessing.get_context("spawn")) as pool:
-        tables = pool.submit(validation.tables)
+        tables = None if quick else pool.submit(validation.tables)
         running = {page: pool.submit(examples.run, page) for page, kept in outputs.items() if kept is None}
         for page, future in running.items():
             print(f"Running the examples of {page.relative_to(ROOT)}", flush=True)
             outputs[page] = future.result()
-        stage.stage(outputs, tables.result())
+        stage.stage(outputs, tables and tables.result())
     shutil.rmtree(SITE, ignore_errors=True)
     options = ["-q", "-W", "-E", "-c", str(ROOT / "manual"), "-d", str(BUILD / "doctrees")]
     if build_main([*options, str(stage.SOURCE), str(SITE)]):

@@ -22,12 +22,12 @@ _LINK = r"\[(?P<label>(?:[^\[\]]|\[[^\]]*\])*)\]\((?!\w+:|#)(?P<target>[^)#\s]+)
 _PIECES = re.compile(rf"{_FENCE}|{_LINK}|`(?P<code>[^`\n]+)`", re.MULTILINE | re.DOTALL)
 
 
-def stage(outputs: dict[Path, list[examples.Output]], validation: str) -> None:
+def stage(outputs: dict[Path, list[examples.Output]], validation: str | None) -> None:
     shutil.rmtree(SOURCE, ignore_errors=True)
     for page, place in PLACES.items():
         (path := SOURCE / place).parent.mkdir(parents=True, exist_ok=True)
         text = _notebook(page, path.parent) if page in NOTEBOOKS else _with_outputs(page, outputs[page], path.parent)
-        if page.name == "validation.md":
+        if page.name == "validation.md" and validation:
             text = with_section(text, validation)
         if page in GALLERY:
             text += _inputs(page.parent)
