@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 for name in (
+    "validation",
     "speed",
     "accuracy",
     "generated",

@@ -1,6 +1,6 @@
 """The default method on black boxes with exact answers, and its cost beside OpenTURNS' subset simulation.
 
-python -m benchmarks.accuracy [seeds]
+python -m benchmarks.accuracy [seeds] [seeds of the hard problems]
 """
 
 import sys
@@ -42,7 +42,7 @@ def cost(errors, calls):
     return np.mean(calls) * np.mean(np.square(errors))
 
 
-def main(seeds=20):
+def main(seeds=20, hard_seeds=5):
     from benchmarks import peer
 
     ours = measure(STANDARD, range(100, 100 + seeds))
@@ -54,10 +54,12 @@ def main(seeds=20):
         close += list(np.abs(pf / case.pf - 1) <= 0.1)
     theirs = np.exp(np.mean(np.log(costs)))
     print(f"OpenTURNS subset simulation: {np.mean(close):.1%} within 10 %")
-    print(
-        f"Cost: {ours_cost:.2f} against {theirs:.0f}, which is 1/{theirs / ours_cost:.0f} (target 1/75)\n", flush=True
+    print(f"Cost: {ours_cost:.2f} against {theirs:.0f}, which is 1/{theirs / ours_cost:.0f} (target 1/300)")
+    ratios = sorted(
+        (own / cost(run[:, 0], run[:, 3]), name) for own, (name, run) in zip(costs, ours.items(), strict=True)
     )
-    measure(HARD, range(100, 100 + seeds))
+    print("By problem (target 50):", ", ".join(f"{name} {ratio:.0f}" for ratio, name in ratios), end="\n\n", flush=True)
+    measure(HARD, range(100, 100 + hard_seeds))
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def batched_form():
     theirs = time.perf_counter() - start
     gap = np.abs(br.analyze_draws(problem, "form").beta.values.ravel() - betas).max()
     print(
-        f"FORM for 4000 draws: {ours:.3f} s, {theirs / ours:.0f}x OpenTURNS (target 100); "
+        f"FORM for 4000 draws: {ours:.3f} s, {theirs / ours:.0f}x OpenTURNS (aim 500); "
         f"indices differ by {gap:.0e} at most"
     )
 

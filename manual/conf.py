@@ -1,10 +1,10 @@
 """Sphinx's settings. Equations become MathML as the site is built, so that it needs no network."""
 
+import re
 from importlib import metadata
 
 from docutils import nodes
 from latex2mathml.converter import convert
-from sphinx.util.math import get_node_equation_number
 
 project = "bayesrel"
 release = metadata.version("bayesrel")
@@ -14,7 +14,6 @@ exclude_patterns = ["files"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 smartquotes = False  # they would turn --out into a dash
-math_number_all = True
 
 default_role = "literal"
 autodoc_typehints = "none"
@@ -40,15 +39,20 @@ html_theme_options = {
 }
 
 
+def _mathml(node, display):
+    """With two signs that the converter sets in ways that browsers ignore."""
+    made = convert(node.astext().replace(r"\mathbf{1}", "\N{MATHEMATICAL BOLD DIGIT ONE}"), display=display)
+    return re.sub(r"<m[io]>(&#x0007E;|~)</m[io]>", "<mo>&#x223C;</mo>", made)
+
+
 def _inline(writer, node):
-    writer.body.append(f'<span class="math">{convert(node.astext())}</span>')
+    writer.body.append(f'<span class="math">{_mathml(node, "inline")}</span>')
     raise nodes.SkipNode
 
 
 def _display(writer, node):
-    number = f'<span class="number">({get_node_equation_number(writer, node)})</span>' if node["number"] else ""
     writer.body.append(writer.starttag(node, "div", CLASS="math"))
-    writer.body.append(f"<div>{convert(node.astext(), display='block')}</div>{number}</div>")
+    writer.body.append(f"<div>{_mathml(node, 'block')}</div></div>")
     raise nodes.SkipNode
 
 

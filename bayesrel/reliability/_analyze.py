@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -30,10 +30,11 @@ from bayesrel.problem._api import OutOfCalls, Runs, Space, as_executor
 from bayesrel.reliability._base.estimate import Estimate, Options
 from bayesrel.reliability._emulation.learning import costly_functions, learn
 from bayesrel.reliability._emulation.spread import emulation_error, too_far
+from bayesrel.reliability._first_order.start import checked
 from bayesrel.reliability._results.explain import explain
 from bayesrel.reliability._results.result import Result
 from bayesrel.reliability._sampling.update import undefined_share
-from bayesrel.reliability._solvers import APPROXIMATIONS, SOLVERS, solve
+from bayesrel.reliability._solvers import APPROXIMATIONS, FIRST_ORDER, SOLVERS, solve
 
 #: The largest share of pf that may come from points where the problem is undefined.
 _NEGLIGIBLE = 1e-4
@@ -52,6 +53,7 @@ def analyze(
     reuse: Result | None = None,
     executor: object = None,
     progress: Callable[[int], None] | None = None,
+    start: Mapping[str, Any] | None = None,
 ) -> Result:
     """The failure probability, averaged over every posterior and given all the evidence.
 
@@ -76,6 +78,9 @@ def analyze(
         A `concurrent.futures` executor or a Dask client, to share out the evaluations. The result is the same.
     progress
         Called with the number of calls so far.
+    start
+        For FORM and SORM: values of some variables, or an earlier ``design_point``, at which the search starts
+        instead of at the medians. The check still looks for nearer design points.
 
     Examples
     --------
@@ -89,6 +94,7 @@ def analyze(
         "samples_per_level": samples_per_level,
         "reuse": reuse,
         "executor": executor,
+        "start": start,
     }
     return announced(analyze_quietly(problem, method, target_cov, max_calls, seed, progress=progress, **extras))
 
@@ -110,6 +116,7 @@ def analyze_quietly(
     reuse: Result | None = None,
     executor: object = None,
     progress: Callable[[int], None] | None = None,
+    start: Mapping[str, Any] | None = None,
 ) -> Result:
     """`analyze` without Python warnings, which threads cannot safely filter."""
     if not isinstance(method, str) or method not in SOLVERS:
@@ -131,6 +138,10 @@ def analyze_quietly(
     if not isinstance(problem, Problem):
         raise InputError(f"problem = {problem!r:.80} is not a Problem. Make one with br.Problem(...).")
     problem._check_dates()
+    if start is not None:
+        if method not in FIRST_ORDER:
+            raise InputError(f'start has no effect on method = {method!r}. Leave it out, or use method="form".')
+        options = replace(options, start=checked(start, problem))
     rng, executor = generator(seed), as_executor(executor)
     if method == "surrogate" and (functions := costly_functions(problem, paid)):
         space, estimate = learn(problem, functions, options, runs := Runs(limit), executor, progress, rng)

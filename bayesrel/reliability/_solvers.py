@@ -27,13 +27,13 @@ from bayesrel.reliability._sampling.update import impossible
 
 Solver = Callable[[Space, Options, np.random.Generator], Estimate]
 
-_FIRST_ORDER: dict[str, Solver] = {
+FIRST_ORDER: dict[str, Solver] = {
     "form": form,
     "sorm": partial(form, second=True),
     "multi_form": partial(form, multi=True),
     "multi_sorm": partial(form, second=True, multi=True),
 }
-APPROXIMATIONS: dict[str, Solver] = {**_FIRST_ORDER, "cornell": cornell, "response_surface": response_surface}
+APPROXIMATIONS: dict[str, Solver] = {**FIRST_ORDER, "cornell": cornell, "response_surface": response_surface}
 SOLVERS: dict[str, Solver] = {
     "auto": auto,
     "monte_carlo": monte_carlo,
@@ -60,10 +60,12 @@ def _solve(space: Space, method: str, options: Options, rng: np.random.Generator
     if not space.layout.dim:
         return Estimate(float(_certain(space)), None if method in APPROXIMATIONS else 0.0)
     if not bare(space):
-        if space.years > 1 and method in _FIRST_ORDER:
+        if space.years > 1 and method in FIRST_ORDER:
             return over_years(SOLVERS[method], space, options, rng)
         found = SOLVERS[method](space, options, rng)
         return form_over_steps(space, found, options, rng) if method == "form" else found
+    if options.start:
+        raise InputError("start has no effect where a posterior is only draws. Leave it out, or give the model.")
     if method == "form" and space.years == 1:
         return judge_tail(space, form_average(space, options, rng))
     if method in APPROXIMATIONS:

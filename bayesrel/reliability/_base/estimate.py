@@ -21,6 +21,8 @@ class Options:
     samples_per_level: int | None = None
     #: The evaluations of an earlier surrogate.
     paid: Mapping[str, Any] | None = None
+    #: Values of variables at which FORM starts.
+    start: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)

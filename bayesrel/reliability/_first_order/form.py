@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesrel.reliability._base.estimate import DesignPoint, Estimate, Options
 from bayesrel.reliability._first_order import curvature, multinormal
 from bayesrel.reliability._first_order.linearise import Lineariser, Piece
 from bayesrel.reliability._first_order.multinormal import Polytope
+from bayesrel.reliability._first_order.start import located
 from bayesrel.reliability._sampling.survey import judge, survey
 from bayesrel.reliability._sampling.update import update
 
@@ -30,10 +32,11 @@ def form(
             "SORM does not apply to parallel systems or to evidence that is a condition, as the failure region then "
             'has a corner where a curvature would be. Use method="form" or method="auto".'
         )
+    start = located(work.view, options.start) if options.start else None
     pieces: list[Piece] = []
     other, kappas, out_of_calls = None, None, True
     with suppress(OutOfCalls):
-        pieces += (piece for cut in cuts if (piece := work.piece(cut)) is not None)
+        pieces += (piece for cut in cuts if (piece := work.piece(cut, start)) is not None)
         if second:
             kappas = _curvatures(work, pieces, {})
         if options.check or multi or not pieces:
@@ -57,6 +60,8 @@ def form(
         )
         return state.attach(Estimate(np.nan, None, (doubt,), failures=other.failures if other else None))
     result = _combine(work, pieces, kappas, multi)
+    if options.start:
+        result = replace(result, details={**result.details, "start": options.start})
     if lost := [" and ".join(names[i] for i in cut) for cut in cuts if all(p.modes != cut for p in pieces)]:
         note = f"No design point was found for {'; '.join(lost)}, which is left out of pf."
         result = result.doubting(Doubt("no_design_point", note, grave=other is None))

@@ -124,7 +124,10 @@ class Result(Record):
 
             def again(changed: Problem) -> Estimate:
                 return solve(
-                    Space(changed), self.method, Options(check=len(self.design_points) > 1), generator(self.seed)
+                    Space(changed),
+                    self.method,
+                    Options(check=len(self.design_points) > 1, start=self.details.get("start")),
+                    generator(self.seed),
                 )
 
             found = sensitivity.by_approximation(problem, again, first_order=self.method == "form")

@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel._core import InputError, number
 from bayesrel.assessment._api import basis_prefix
 from bayesrel.reliability._api import beta_text
-from bayesrel.report._plots.style import ACCENT, GREY, LIGHT, MAIN, axes, legend, literal, name_rows
+from bayesrel.report._plots.style import ACCENT, GREY, LIGHT, MAIN, axes, legend, literal, name_rows, next_color
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -174,7 +174,7 @@ def plot_beta_over_time(
     if not (hasattr(curve, "data_vars") and prefix + "beta" in curve and curve[prefix + "beta"].dims == ("time",)):
         raise InputError("curve is not a Dataset with beta along time. Give one, and select from other dimensions.")
     ax, time = axes(ax), curve["time"].values
-    color = MAIN if not ax.lines else f"C{len(ax.lines) + 1}"
+    color = next_color(ax)
     beta, pf, cov, bound = (curve.get(prefix + name) for name in ("beta", "pf", "cov", "is_bound"))
     assert beta is not None
     known = np.ones(len(time), dtype=bool) if bound is None else ~bound.values.astype(bool)

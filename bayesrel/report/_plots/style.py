@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # These stay apart in grey and for the colour-blind.
 MAIN, LIGHT, ACCENT, GREY = "#1f5a8c", "#a9c6de", "#b8480f", "#666666"
+_CURVES = (MAIN, "#3aa68b", "#7b3f98", "#c9a227", GREY)
 WIDTH, HEIGHT = 6.8, 3.2
 #: Marks axes that we made, and may therefore resize.
 OWN = "bayesrel"
@@ -30,6 +31,12 @@ def axes(ax: Axes | None, rows: int | None = None) -> Axes:
         figure.set_figheight(min(1.1 + 0.36 * rows, 9))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def next_color(ax: Axes) -> str:
+    """For a further curve. None of these is the colour of a target."""
+    used = {line.get_color() for line in ax.lines}
+    return next((color for color in _CURVES if color not in used), f"C{len(ax.lines)}")
 
 
 def literal(text: object) -> str:

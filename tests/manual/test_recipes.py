@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from tests.test_docs import ROOT, blocks
+
+from manual import ROOT, examples
 
 tail = stats.norm.sf
 
@@ -13,8 +14,8 @@ tail = stats.norm.sf
 @pytest.fixture(scope="module")
 def page():
     names = {}
-    for block in blocks(ROOT / "docs" / "recipes.md", "python"):
-        exec(block, names)
+    for block in examples.blocks(ROOT / "docs/how-to/recipes.md"):
+        exec(block["code"], names)
     return SimpleNamespace(**names)
 
 
@@ -86,4 +87,4 @@ def test_the_design_points_of_a_parabola(page):
     sides = ((-5, 0), (0.2, 5))
     exact = [optimize.minimize_scalar(lambda x: np.hypot(x, 5 - (x - 0.1) ** 2 / 2), bounds=side) for side in sides]
     assert [point["beta"] for point in page.points] == pytest.approx([own.fun for own in exact], abs=1e-3)
-    assert page.right_point["x"] == pytest.approx(exact[1].x, abs=0.02)
+    assert page.right.design_point["x"] == pytest.approx(exact[1].x, abs=0.02)
