@@ -24,7 +24,7 @@ def table(heads: list[str], rows: list[list[str]]) -> str:
 
 def _prose(text: str) -> str:
     """Plain text that Markdown must not read as marks."""
-    return re.sub(r"([*<$_\[])", r"\\\1", " ".join(text.split()))
+    return re.sub(r"([*<$])", r"\\\1", " ".join(text.split()))
 
 
 def catalogue() -> Iterator[str]:
@@ -126,8 +126,6 @@ def study_keys() -> Iterator[str]:
             yield "Each has the keys of a quantity."
         elif own:
             yield f"## `[[{name}]]`" if key.get("type") == "array" else f"## `[{name}]`"
-            if "properties" not in key:
-                yield f"Give {_prose(key['description']).rstrip('.')}."
             yield from section(own)
     for title, name in (("`field`", "FieldKeys"), ("`truncate` and `clip`", "Limits")):
         yield f"## The keys of {title}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
@@ -48,7 +49,10 @@ def schema() -> Json:
     variables += [table(kind, Changes) for kind in PROCESSES.values()]
     for family in FAMILIES:
         variables.append(entry := table(stated(family), Changes))
-        entry["properties"]["distribution"]["enum"] = [family]
+        spelt = (
+            re.sub(r"(?<=[a-z])(?=[A-Z])", "_", FAMILIES[family].__name__).lower().replace("log_normal", "lognormal")
+        )
+        entry["properties"]["distribution"]["enum"] = list(dict.fromkeys([spelt, family]))
     meaning = table(Meaning)["properties"]
     variables = [own | {"properties": own["properties"] | meaning} if "properties" in own else own for own in variables]
     variables += [table(Valued), table(Reference, Meaning, Changes) | {"additionalProperties": True}]

@@ -288,3 +288,8 @@ def test_a_section_adds_to_every_output(load, monkeypatch, tmp_path):
     run.save(tmp_path / "a.nc")
     assert run.to_dict()["risk"] == 10 * run.result.pf == xr.load_dataset(tmp_path / "a.nc", group="risk")["value"]
     assert "Risk is known." in repr(run)
+
+
+@pytest.mark.parametrize("family", ["gumbel_min", "gumbelmin", "student_t", "generalized_pareto", "chi_squared"])
+def test_the_schema_takes_families_as_the_manual_spells_them(family):
+    jsonschema.validate({"variables": {"x": {"distribution": family}}, "limit_states": {"g": "x"}}, schema())
