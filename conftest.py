@@ -7,7 +7,7 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _as_pasted(request, monkeypatch):
-    """In an empty folder, and without a screen."""
+    """In an empty folder, without a screen, and without the names of their own module."""
     if not isinstance(request.node, pytest.DoctestItem):
         yield
         return
@@ -15,6 +15,8 @@ def _as_pasted(request, monkeypatch):
 
     matplotlib.use("agg")
     monkeypatch.chdir(request.getfixturevalue("tmp_path"))
+    request.node.dtest.globs.clear()
+    request.node.dtest.globs["__name__"] = "__main__"
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")

@@ -70,12 +70,24 @@ class Entry:
 
     Attributes
     ----------
-    kind
+    kind : str
         "variable", "constant", "detection" (a probability of detection), "target" or "figures".
-    source, confirmed
-        The document and the place in it, and whether it was seen "first-hand" or "second-hand".
-    valid, arguments
-        What it holds for, and what it takes, each with its range.
+    source : str
+        The document, and the place in it.
+    confirmed : str
+        Whether it was seen "first-hand" or "second-hand".
+    valid : str
+        What it holds for.
+    arguments : dict
+        What it takes, each with its range.
+    name : str
+        What it is called.
+    description : str
+        What it is.
+    unit : str
+        That of its values; "as given" if it takes that of an argument.
+    superseded_by : str
+        The entry that replaces it, if any.
     """
 
     name: str
@@ -106,6 +118,7 @@ class Entry:
 
     @property
     def period(self) -> str:
+        """The time that it describes, in words, such as "largest of 1 year"."""
         return self._typical().period
 
     @property
@@ -117,6 +130,13 @@ class Entry:
         return f"{{ {', '.join(keys)} }}"
 
     def to_dict(self) -> Json:
+        """The entry as plain data.
+
+        Returns
+        -------
+        dict
+            Its attributes, and its model and figures for the example's arguments.
+        """
         names = ("name", "kind", "description", "unit", "period", "valid", "source", "confirmed", "example")
         typical = self._typical()
         return {name: getattr(self, name) for name in (*names, "fingerprint", "superseded_by")} | {

@@ -13,11 +13,11 @@ class Finding:
 
     Attributes
     ----------
-    kind
+    kind : str
         A short name, such as "unused", which stays the same when the wording changes.
-    message
+    message : str
         What was seen, why it matters and what to change.
-    subject
+    subject : str
         The variable, limit state or evidence that it is about, if any.
     """
 
@@ -31,6 +31,13 @@ class Finding:
         return f"{self.kind}.{self.subject}" if self.subject else self.kind
 
     def to_dict(self) -> dict[str, str]:
+        """The finding as JSON holds it.
+
+        Returns
+        -------
+        dict
+            Its ``kind`` and ``message``.
+        """
         return {"kind": self.kind, "message": self.message}
 
     def _block(self, about: str = "") -> Text:

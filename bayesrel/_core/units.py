@@ -116,6 +116,7 @@ def read_unit(text: str, field: str = "unit") -> pint.Unit:
 
     Examples
     --------
+    >>> from bayesrel._core.units import read_unit
     >>> read_unit("kNm/m") == read_unit("kN")
     True
     """
@@ -198,6 +199,7 @@ def measure(text: str, field: str = "unit") -> Unit:
 
     Examples
     --------
+    >>> from bayesrel._core.units import measure
     >>> measure("MPa").times(measure("cm3")).to(measure("kNm"))
     0.001
     """
@@ -233,6 +235,7 @@ def convert(values: _Values, given: str, wanted: str, field: str = "unit") -> _V
 
     Examples
     --------
+    >>> from bayesrel._core.units import convert
     >>> round(convert(2.5, "N/mm2", "kN/m²"))
     2500
     """

@@ -6,6 +6,7 @@ __all__ = ["main"]
 
 
 def main() -> None:
+    """Run the ``bayesrel`` command with the arguments of this process."""
     with stoppable():
         from bayesrel.cli._app import start
 

@@ -27,17 +27,17 @@ class Copula:
 
     Parameters
     ----------
-    family
+    family : str
         "gumbel" joins the upper tails, "clayton" the lower ones, and "student" both.
-    tau
+    tau : float, optional
         Kendall's rank correlation. Give it, or else the family's own parameter.
-    theta
+    theta : float, optional
         Of "gumbel", from 1, where tau = 1 - 1/theta; or of "clayton", above 0, where tau = theta/(theta + 2).
-    rho
+    rho : float, optional
         Of "student", where tau = 2 arcsin(rho)/pi.
-    df
+    df : float, optional
         The degrees of freedom of "student", from 1. Fewer join the tails more.
-    tail
+    tail : str, optional
         "upper" or "lower": the tail that "gumbel" or "clayton" is to join, which turns the copula by 180 degrees if it
         is not the family's own.
 
@@ -49,6 +49,7 @@ class Copula:
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.distributions import Copula
     >>> sea = {"level": br.Gumbel(mean=2, std=0.3), "waves": br.Weibull(mean=1.5, cov=0.3)}
     >>> storm = Copula("gumbel", tau=0.5)
     >>> dike = br.Problem(sea, "5 - level - 0.5 * waves", correlation={("level", "waves"): storm})

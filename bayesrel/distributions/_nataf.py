@@ -30,6 +30,7 @@ def copula_factor(
 
     Examples
     --------
+    >>> from bayesrel.distributions._nataf import copula_factor
     >>> from bayesrel import Exponential
     >>> both = {"x": Exponential(mean=1), "y": Exponential(mean=1)}
     >>> print(f"{copula_factor(both, {('x', 'y'): -0.403653})[1, 0]:.4f}")

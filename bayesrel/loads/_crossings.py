@@ -230,8 +230,10 @@ class Passage(NamedTuple):
 
     Attributes
     ----------
-    lower, upper : float or array
-        Its bounds.
+    lower : float or array
+        Its lower bound.
+    upper : float or array
+        Its upper bound.
     poisson : float or array
         The estimate for crossings that come independently.
     """

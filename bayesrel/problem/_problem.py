@@ -25,26 +25,33 @@ class Problem(Model):
 
     Parameters
     ----------
-    variables
+    variables : dict
         By name: a distribution (ours, or a frozen one of SciPy), a posterior variable, or a number.
-    limit_state
+    limit_state : str, callable, System or dict
         A margin that is at most 0 at failure: an expression, a callable, a system, or a dict of modes in series.
-    quantities
+    quantities : dict, optional
         By name: expressions or callables in the variables and in each other.
-    correlation
-        By pair of names. `correlation_kind` says whether these are "pearson", "spearman" or "copula" coefficients.
-        A `bayesrel.distributions.Copula` in place of a number joins the pair's tails.
-    reference_period
+    correlation : dict, optional
+        By pair of names: a coefficient, or a `bayesrel.distributions.Copula`, which joins the pair's tails.
+    correlation_kind : str, default "pearson"
+        Whether the coefficients are "pearson", "spearman" or "copula" ones.
+    reference_period : str, optional
         Such as "50 years". With loads that are `bayesrel.loads.Renewed`, pf is computed over it, from the year of the
         constant ``time`` on. Without any, it names the period that the loads already describe.
-    units
+    units : dict, optional
         By the name of a variable or quantity, such as ``{"R": "MN", "S": "kN"}``. Formulas are then checked for
         dimension and converted. Each name keeps its own unit, in evidence and results too.
+
+    Raises
+    ------
+    InputError
+        For a formula that cannot be parsed or reads an unknown name, names that form a cycle, correlations that cannot
+        hold, and dimensions that do not agree.
 
     Examples
     --------
     >>> import bayesrel as br
-    >>> bar = Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
     >>> bar.given(br.Event("R > 85")).evidence
     (<Event: R > 85>,)
     """
@@ -64,26 +71,32 @@ class Problem(Model):
 
     @property
     def variables(self) -> Mapping[str, Any]:
+        """The variables by name, read-only."""
         return MappingProxyType(self._variables)
 
     @property
     def quantities(self) -> Mapping[str, Formula]:
+        """The formulas of the quantities by name, read-only."""
         return MappingProxyType(self._quantities)
 
     @property
     def limit_state(self) -> Formula | System | Mapping[str, Any]:
+        """The margin, or the system of margins."""
         return self._limit_state
 
     @property
     def correlation(self) -> Mapping[tuple[str, str], Any]:
+        """The coefficients and copulas by pair of names, read-only."""
         return MappingProxyType(self._correlation)
 
     @property
     def correlation_kind(self) -> str:
+        """What those coefficients are: "pearson", "spearman" or "copula"."""
         return self._correlation_kind
 
     @property
     def reference_period(self) -> str | None:
+        """The period that pf refers to, or None."""
         return self._reference_period
 
     @property
@@ -94,10 +107,36 @@ class Problem(Model):
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
+        """All that it has been given, in order."""
         return self._evidence
 
     def given(self, *evidence: Evidence) -> Problem:
-        """A new problem that also knows `evidence`."""
+        """A new problem that also knows `evidence`.
+
+        Parameters
+        ----------
+        *evidence : Evidence
+            What was seen, such as a `Measurement`, a `ProofLoad`, an `Inspection` or `Survived` years.
+
+        Returns
+        -------
+        Problem
+            A new one. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If a piece is no evidence, lacks its outcome, reads an unknown name, or reads a renewed load and has no
+            date.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> read = bar.given(br.Measurement("R", value=120, std=15))
+        >>> print(f"{br.analyze(read, seed=1).beta:.1f}")
+        3.4
+        """
         for piece in evidence:
             if not isinstance(piece, Evidence):
                 raise InputError(f'given() got {piece!r}, which is not evidence. Give it as in br.Event("R > 300").')
@@ -124,6 +163,28 @@ class Problem(Model):
 
         The evidence reads them too, as is right for a corrected model. For a structure that is altered after it was
         observed, use `bayesrel.Action` with ``change``, or `bayesrel.assessment.repair`.
+
+        Parameters
+        ----------
+        **variables : distribution, posterior variable or number
+            The new ones, by name.
+
+        Returns
+        -------
+        Problem
+            A new one, with the same evidence.
+
+        Raises
+        ------
+        InputError
+            If a name is no variable of the problem, or its new value is not allowed.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> print(f"{br.analyze(bar.replace(S=55), 'form').beta:.2f}")
+        3.00
         """
         for name in variables:
             if name not in self._variables:

@@ -59,35 +59,55 @@ def analyze(
 
     Parameters
     ----------
-    method
+    problem : Problem
+        What can fail, with its evidence.
+    method : str, default "auto"
         "auto" suits any problem. The samplers "monte_carlo", "importance", "subset" and "directional" state their
         error. The approximations "form", "sorm", "multi_form", "multi_sorm" and "cornell" do not. For a costly limit
         state there are "surrogate", which states its error, and "response_surface", which does not.
-    target_cov
+    target_cov : float, default 0.025
         The numerical coefficient of variation of pf at which a sampler stops.
-    max_calls
-        The most points at which to evaluate the limit state: by default 1e8 for "monte_carlo", 300 for
-        "surrogate" and 1e7 otherwise. If it is given, no function is run more often, whatever it is run for.
-    check
+    max_calls : int, optional
+        The most points at which to evaluate the limit state: by default 1e8 for "monte_carlo", 300 for "surrogate" and
+        1e7 otherwise. If it is given, no function is run more often, whatever it is run for.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable. Without one, the result records the seed that was drawn.
+    check : bool, default True
         Whether the approximations, "subset" and "directional" spend some calls on a second opinion.
-    samples_per_level
+    samples_per_level : int, optional
         For "subset": the size of each of its independent runs.
-    reuse
+    reuse : Result, optional
         For "surrogate": an earlier result with the same costly functions, whose runs need not be paid for again.
-    executor
+    executor : Executor or Client, optional
         A `concurrent.futures` executor or a Dask client, to share out the evaluations. The result is the same.
-    progress
+    progress : callable, optional
         Called with the number of calls so far.
     start
         For FORM and SORM: values of some variables, or an earlier ``design_point``, at which the search starts
         instead of at the medians. The check still looks for nearer design points.
 
+    Returns
+    -------
+    Result
+        Check its ``converged`` before you use it.
+
+    Raises
+    ------
+    InputError
+        For an unknown method or an option that is not its own, evidence that is impossible, or a limit state that is
+        undefined where it matters.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
     Examples
     --------
     >>> import bayesrel as br
     >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
-    >>> print(f"{analyze(bar, seed=1).beta:.1f} {analyze(bar.given(br.Event('R > 85')), seed=1).beta:.1f}")
-    2.2 3.3
+    >>> print(f"{br.analyze(bar, seed=1).beta:.1f} {br.analyze(bar, 'form').beta:.3f}")
+    2.2 2.219
     """
     extras: dict[str, Any] = {
         "check": check,

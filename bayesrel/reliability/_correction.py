@@ -29,9 +29,36 @@ def model_correction(problem: Problem, simple: Formula, strengths: Sequence[str]
     on the strengths that makes the simple model fail where the costly one does is found at the design point, and
     followed to first order around it. Failure modes that the simple model lacks are not seen.
 
+    Parameters
+    ----------
+    problem : Problem
+        With the costly limit state.
+    simple : str or callable
+        A cheap limit state for the same failure.
+    strengths : list of str
+        The names of all the variables that are strengths, and of no others.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Result
+        ``details["factor"]`` is the factor at the design point. It states no numerical error.
+
+    Raises
+    ------
+    InputError
+        If a strength is no variable, `simple` never fails, or no factor brings a margin to 0.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the factor does not follow its linear trend, and for each other doubt about the result.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.reliability import model_correction
     >>> variables = {"fy": br.LogNormal(mean=300, cov=0.08), "F": br.Gumbel(mean=150, cov=0.15)}
     >>> costly = br.Problem(variables, lambda fy, F: 0.9 * fy - F)
     >>> print(f"{model_correction(costly, 'fy - F', ['fy'], seed=1).details['factor']:.3f}")

@@ -25,8 +25,10 @@ class PriorSensitivity:
 
     Attributes
     ----------
-    beta, pf : dict of float
+    beta : dict of float
         By the power of the prior, of which 1 is the problem as it stands.
+    pf : dict of float
+        Likewise.
     cov : dict of float
         The numerical CoV of each pf.
     converged : bool

@@ -24,8 +24,10 @@ class Life:
 
     Attributes
     ----------
-    years, until : int
-        Counted from the start of the curve, and the time at which they end.
+    years : int
+        Counted from the start of the curve.
+    until : int
+        The time at which they end.
     interval : pair of int
         The 95 % range of `years` from the numerical error.
     is_bound : bool

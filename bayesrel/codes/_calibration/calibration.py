@@ -40,8 +40,32 @@ _STEP = 0.1
 class Case:
     """One design of the class that a code covers.
 
-    `rule` is the code's formula for the positive constant `parameter`, in the factors and the problem's constants.
-    `weight` says how common the design is, and `target` replaces that of the calibration.
+    Parameters
+    ----------
+    problem : Problem
+        The structure, with its reference period.
+    parameter : str
+        The name of the positive constant that is designed.
+    rule : str or callable, optional
+        The code's formula for that constant, in the factors and the problem's constants. `calibrate` needs it.
+    weight : float, default 1.0
+        How common the design is.
+    target : float or Target, optional
+        Replaces that of the calibration.
+
+    Raises
+    ------
+    InputError
+        If `parameter` is no constant of the problem, or `weight` is negative.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import Case, calibrate
+    >>> variables = {"z": 1, "R": br.Normal(mean=1, cov=0.1), "S": br.Normal(mean=1, cov=0.15)}
+    >>> tie = Case(br.Problem(variables, "z * R - S", reference_period="50 years"), "z", rule="gamma")
+    >>> print(f"{calibrate([tie], {'gamma': 2.0}, 3.8, frozen=['gamma']).after.mean:.1f}")
+    4.0
     """
 
     problem: Problem
@@ -93,6 +117,23 @@ class Scatter:
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
+    """What `calibrate` returns.
+
+    Attributes
+    ----------
+    factors : dict of float
+        The best factors, with the frozen ones.
+    before : scatter
+        The cases under the first factors. It has their ``betas``, ``weights`` and designed ``values``; the ``mean`` and
+        ``std`` of beta; the ``class_beta`` of a structure picked at random; and the ``penalty``.
+    after : scatter
+        The same under the best factors.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
+
     factors: dict[str, float]
     before: Scatter
     after: Scatter
@@ -161,12 +202,45 @@ def calibrate(
 ) -> Calibration:
     """Design every case by its rule, and move the positive `factors` until the weighted penalty is least.
 
-    The penalty is "quadratic", or "cost", which punishes too low an index harder. Factors in `frozen` keep their
-    values, and no case may fall below `min_beta`. With all factors frozen it only finds the scatter of a code.
+    Parameters
+    ----------
+    cases : list of Case
+        The designs that the code covers.
+    factors : dict of float
+        The start of each factor, by name.
+    target : float or Target, optional
+        The required index. It is needed unless every case has its own.
+    penalty : str, default "quadratic"
+        "quadratic", or "cost", which punishes too low an index harder.
+    frozen : list of str, optional
+        The factors that keep their values. With all frozen, it only finds the scatter of a code.
+    min_beta : float or Target, optional
+        No case may fall below it.
+    method : str, default "form"
+        As for `bayesrel.analyze`.
+    seed : int or numpy.random.Generator, default 0
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Calibration
+        The factors, and the scatter of beta before and after.
+
+    Raises
+    ------
+    InputError
+        If a rule reads an unknown name or gives no positive value, a target is for another period, or a case has no
+        finite beta.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the factors do not settle, the cases cannot tell some apart, or `min_beta` is not reached.
 
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.codes import Case, calibrate
     >>> variables = {"z": 1, "R": br.Normal(mean=1, cov=0.1), "S": br.Normal(mean=1, cov=0.15)}
     >>> case = Case(br.Problem(variables, "z * R - S", reference_period="50 years"), "z", "gamma")
     >>> round(calibrate([case], {"gamma": 1.5}, 4).factors["gamma"], 2)

@@ -18,10 +18,20 @@ from bayesrel.reliability._api import analyze_quietly, announced
 
 @dataclass(frozen=True)
 class Design:
+    """What `design` returns.
+
+    Attributes
+    ----------
+    value : float
+        The value of the constant.
+    error : float
+        The standard error of `value` that sampling leaves; 0 after an approximation.
+    result : Result
+        The analysis at that value, with the problem and any warnings.
+    """
+
     value: float
-    #: The standard error of `value` that sampling leaves; 0 after an approximation.
     error: float
-    #: The analysis at that value, with the problem and any warnings.
     result: Result
 
 
@@ -35,15 +45,48 @@ def design(
     target_cov: float = 0.025,
     seed: Seed = None,
 ) -> Design:
-    """The value of the constant `parameter` at which beta reaches `target`, a `Target` or a number.
+    """The value of a constant at which beta reaches a target.
 
-    Without `bounds` the search starts from the constant's value and keeps its sign. To design a distribution's
-    parameter, make it a constant, as in ``Normal(mean="m", cov=0.1)``. Any evidence was seen with the value that
-    the problem has.
+    Any evidence was seen with the value that the problem has.
+
+    Parameters
+    ----------
+    problem : Problem
+        With its reference period.
+    parameter : str
+        The name of the constant. To design a distribution's parameter, make it one, as in
+        ``Normal(mean="m", cov=0.1)``.
+    target : float or Target
+        The required index.
+    bounds : pair of float, optional
+        Where to search. Without them the search starts from the constant's value, and keeps its sign.
+    method : str, default "auto"
+        As for `bayesrel.analyze`.
+    target_cov : float, default 0.025
+        The numerical coefficient of variation of pf at which sampling stops.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Design
+        The value, with its error and its analysis.
+
+    Raises
+    ------
+    InputError
+        If `parameter` is no constant, the problem has no reference period or another than the target's, or no value
+        gives the target.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the analysis at that value.
 
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.codes import design
     >>> variables = {"m": 150, "R": br.Normal(mean="m", cov=0.1), "S": br.Normal(mean=100, cov=0.15)}
     >>> round(design(br.Problem(variables, "R - S", reference_period="50 years"), "m", 4, method="form").value)
     200

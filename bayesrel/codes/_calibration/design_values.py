@@ -26,11 +26,24 @@ from bayesrel.problem._api import Space
 
 @dataclass(frozen=True)
 class Format:
-    #: The sensitivity to use for each variable. They are not a unit vector.
+    """What `design_value_format` returns.
+
+    Attributes
+    ----------
+    delta : dict of float
+        The sensitivity to use for each variable. They are not a unit vector.
+    scatter : scatter
+        The indices, by FORM, of the cases when designed with `delta`; as in `Calibration`.
+    exact : tuple of Design
+        Each case designed exactly to its target; empty if `delta` was given in full.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
+
     delta: dict[str, float]
-    #: The indices, by FORM, of the cases when designed with `delta`.
     scatter: Scatter
-    #: Each case designed exactly to its target; empty if `delta` was given in full.
     exact: tuple[Design, ...]
     converged: bool
     warnings: tuple[str, ...]
@@ -46,9 +59,43 @@ def design_value_format(
 ) -> Format:
     """The `delta` for which designing with the values at ``target * delta`` brings the cases closest to the target.
 
-    The cases need no rule, and their variables must be independent and have the same names. Entries of `delta` that
-    are given are kept. A variable whose alpha stays below `minor` in every case keeps its mean alpha, since the free
-    optimum would give it an absurd one.
+    Parameters
+    ----------
+    cases : list of Case
+        They need no rule. Their variables must be independent, and have the same names.
+    target : float or Target, optional
+        The required index. It is needed unless every case has its own.
+    penalty : str, default "cost"
+        As for `calibrate`.
+    delta : dict of float, optional
+        Sensitivities to keep, by variable.
+    minor : float, default 0.1
+        A variable whose alpha stays below this in every case keeps its mean alpha, since the free optimum would give it
+        an absurd one.
+
+    Returns
+    -------
+    Format
+        The sensitivities, and the scatter of beta that they give.
+
+    Raises
+    ------
+    InputError
+        If a case has correlation, evidence, a posterior or other variables than the first.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about a case's analysis.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import Case, design_value_format
+    >>> variables = {"z": 1, "R": br.Normal(mean=1, cov=0.1), "S": br.Normal(mean=1, cov=0.15)}
+    >>> tie = Case(br.Problem(variables, "z * R - S", reference_period="50 years"), "z")
+    >>> {name: round(delta, 2) for name, delta in design_value_format([tie], 4).delta.items()}
+    {'R': -0.8, 'S': 0.6}
     """
     weights, targets = read_cases(cases, target, penalty)
     names, minor = list(cases[0].problem._layout.labels), number("minor", minor, at_least=0, at_most=1)

@@ -30,10 +30,23 @@ _FAINT = 0.1
 
 
 class Factor(NamedTuple):
+    """What `partial_factors` gives for one variable.
+
+    Attributes
+    ----------
+    characteristic : float
+        Its characteristic value.
+    design : float
+        Its value at the design point.
+    alpha : float
+        Its sensitivity.
+    gamma : float
+        Design over characteristic value for a load, and the inverse for a resistance.
+    """
+
     characteristic: float
     design: float
     alpha: float
-    #: Design over characteristic value for a load, and the inverse for a resistance.
     gamma: float
 
 
@@ -48,8 +61,28 @@ def index(beta: Index) -> float:
 
 
 def standard_alpha(role: str, rank: int = 1) -> float:
-    """The customary sensitivity of the `rank`-th most important "resistance" or "load".
+    """The customary sensitivity of a resistance or a load.
 
+    Parameters
+    ----------
+    role : str
+        "resistance" or "load".
+    rank : int, default 1
+        1 for the most important of its kind, 2 for the next, and so on.
+
+    Returns
+    -------
+    float
+        Negative for a resistance.
+
+    Raises
+    ------
+    InputError
+        If `role` is unknown, or `rank` is not a whole number from 1.
+
+    Examples
+    --------
+    >>> from bayesrel.codes import standard_alpha
     >>> [round(standard_alpha("resistance", rank), 2) for rank in (1, 2, 3)]
     [-0.8, -0.33, -0.25]
     """
@@ -63,7 +96,34 @@ def _alpha(alpha: float | str) -> float:
 
 
 def design_value(dist: DistributionLike, alpha: float | str, beta: Index) -> float:
-    """The value at ``alpha * beta``. `alpha` may be "load" or "resistance" for a dominant one, and `beta` a Target."""
+    """The value of a variable at the normal score ``alpha * beta``.
+
+    Parameters
+    ----------
+    dist : distribution
+        The variable.
+    alpha : float or str
+        Its sensitivity, which is negative for a resistance; or "load" or "resistance" for a dominant one.
+    beta : float or Target
+        The target index.
+
+    Returns
+    -------
+    float
+        In the unit of the variable.
+
+    Raises
+    ------
+    InputError
+        If `dist` is not the distribution of one variable, or a number lies outside its range.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import design_value
+    >>> print(f"{design_value(br.Normal(mean=30, std=3), 'resistance', 3.8):.2f}")
+    20.88
+    """
     return float(single("dist", dist).from_normal(_alpha(alpha) * index(beta)))
 
 
@@ -91,9 +151,33 @@ def _factor(name: str, characteristic: float, value: float, alpha: float, harm: 
 
 
 def partial_factor(dist: DistributionLike, alpha: float | str, beta: Index, characteristic: object) -> float:
-    """The factor on a characteristic value, which is a fractile, "mean" or ``{"value": x}``.
+    """The factor that leads from a characteristic value to the design value.
 
+    Parameters
+    ----------
+    dist : distribution
+        The variable.
+    alpha : float or str
+        As for `design_value`.
+    beta : float or Target
+        The target index.
+    characteristic : float, str or dict
+        A fractile such as 0.05, "mean", or ``{"value": x}``.
+
+    Returns
+    -------
+    float
+        Design over characteristic value for a load, and the inverse for a resistance.
+
+    Raises
+    ------
+    InputError
+        If the two values differ in sign, or `characteristic` is none of those.
+
+    Examples
+    --------
     >>> import bayesrel as br
+    >>> from bayesrel.codes import partial_factor
     >>> round(partial_factor(br.LogNormal(mean=30, cov=0.15), "resistance", 3.8, 0.05), 2)
     1.23
     """
@@ -106,6 +190,37 @@ def partial_factors(result: Result, characteristic: Mapping[str, Any]) -> dict[s
 
     They belong to the beta of that result: `design` first gives one at the target. A fractile is that of the variable
     before any evidence, while the design point knows the evidence, so these are also an existing structure's factors.
+
+    Parameters
+    ----------
+    result : Result
+        An analysis with a design point.
+    characteristic : dict
+        By variable: a fractile such as 0.05, "mean", or ``{"value": x}``.
+
+    Returns
+    -------
+    dict of Factor
+        By variable.
+
+    Raises
+    ------
+    InputError
+        If the result has no design point, a name is no random variable, or the two values differ in sign.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the result did not converge, or has several ways to fail.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import partial_factors
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> found = partial_factors(br.analyze(bar, "form"), {"R": "mean"})["R"]
+    >>> print(f"{found.design:.1f} {found.gamma:.2f}")
+    72.3 1.38
     """
     if not isinstance(result, Result) or not result.design_point:
         raise InputError(f"result = {result!r:.80} has no design point. Give an analysis that found failures.")
@@ -190,10 +305,40 @@ def updated_factor(
     new_beta: Index,
     new_dist: DistributionLike | None = None,
 ) -> float:
-    """A code's factor `gamma`, made for `dist` and `beta`, moved to an existing structure.
+    """A code's partial factor, moved to an existing structure.
 
-    `new_dist` is the variable after tests, or a load over the remaining life. The factor applies to the characteristic
-    value of `new_dist`; give ``{"value": x}`` to keep the code's.
+    Parameters
+    ----------
+    gamma : float
+        The code's factor.
+    dist : distribution
+        The variable that it was made for.
+    alpha : float or str
+        As for `design_value`.
+    characteristic : float, str or dict
+        As for `partial_factor`. The new factor applies to that of `new_dist`; give ``{"value": x}`` to keep the code's.
+    beta, new_beta : float or Target
+        The code's target, and that of the existing structure.
+    new_dist : distribution, optional
+        The variable after tests, or a load over the remaining life; by default `dist`.
+
+    Returns
+    -------
+    float
+        The new factor.
+
+    Raises
+    ------
+    InputError
+        If `gamma` is not positive, and as `partial_factor` does.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import updated_factor
+    >>> load = br.Normal(mean=100, std=20)
+    >>> print(f"{updated_factor(1.5, load, 'load', 'mean', beta=3.8, new_beta=3.3):.2f}")
+    1.43
     """
     new = partial_factor(dist if new_dist is None else new_dist, alpha, new_beta, characteristic)
     return number("gamma", gamma, above=0) * new / partial_factor(dist, alpha, beta, characteristic)
@@ -204,8 +349,35 @@ def combination_factor(
 ) -> float:
     """psi_0 by Turkstra's rule: a load's design value when it accompanies another, over that when it leads.
 
-    `dist` is its maximum over the reference period, which holds `intervals` of the longer of the two loads' pulses.
-    An accompanying load has `share` times the sensitivity `alpha` of a leading one.
+    Parameters
+    ----------
+    dist : distribution
+        The load's maximum over the reference period.
+    intervals : float
+        How many of the longer of the two loads' pulses that period holds.
+    beta : float or Target
+        The target index.
+    alpha : float, default 0.7
+        The sensitivity of a leading load.
+    share : float, default 0.4
+        The share of it that an accompanying load has.
+
+    Returns
+    -------
+    float
+        psi_0, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If a number lies outside its range, or the design value is not positive.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import combination_factor
+    >>> print(f"{combination_factor(br.Gumbel(mean=1, cov=0.3), 10, 3.8):.2f}")
+    0.35
     """
     dist, u = single("dist", dist), number("alpha", alpha, above=0, at_most=1) * index(beta)
     log_p = number("intervals", intervals, at_least=1) * special.log_ndtr(
@@ -218,7 +390,33 @@ def combination_factor(
 def storey_factor(dist: DistributionLike, storeys: int, fractile: float, gamma: float = 1.0) -> float:
     """psi_n, such that ``gamma * x + (n - 1) * psi_n * x`` is gamma times the same fractile of the sum of n loads.
 
-    `dist` is one floor's load at a point in time, and x its `fractile`.
+    Parameters
+    ----------
+    dist : distribution
+        One floor's load at a point in time.
+    storeys : int
+        n, the number of floors, from 2.
+    fractile : float
+        The probability below x, the characteristic load.
+    gamma : float, default 1.0
+        The partial factor on the load.
+
+    Returns
+    -------
+    float
+        psi_n.
+
+    Raises
+    ------
+    InputError
+        If a number lies outside its range, or x is not positive.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.codes import storey_factor
+    >>> print(f"{storey_factor(br.Normal(mean=1, std=0.3), 4, 0.98):.2f}")
+    0.75
     """
     dist, n = single("dist", dist), integer("storeys", storeys, at_least=2)
     p = number("fractile", fractile, above=0, below=1)
@@ -227,7 +425,33 @@ def storey_factor(dist: DistributionLike, storeys: int, fractile: float, gamma: 
 
 
 def central_factor(beta: Index, resistance_cov: float, load_cov: float, family: str = "lognormal") -> float:
-    """The mean resistance over the mean load that gives `beta`, if both are "lognormal" or both "normal"."""
+    """The mean resistance over the mean load that gives an index.
+
+    Parameters
+    ----------
+    beta : float or Target
+        The target index.
+    resistance_cov, load_cov : float
+        Their coefficients of variation.
+    family : str, default "lognormal"
+        That of both: "lognormal" or "normal".
+
+    Returns
+    -------
+    float
+        The central safety factor.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown, or a normal resistance scatters too much to reach `beta`.
+
+    Examples
+    --------
+    >>> from bayesrel.codes import central_factor
+    >>> print(f"{central_factor(4, 0.1, 0.15, 'normal'):.2f}")
+    2.00
+    """
     b, r = index(beta), number("resistance_cov", resistance_cov, at_least=0)
     s = number("load_cov", load_cov, at_least=0)
     if family == "lognormal":

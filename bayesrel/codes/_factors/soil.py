@@ -23,12 +23,35 @@ def characteristic_value(
 ) -> float:
     """The predictive fractile of a soil property from independent samples, under the default prior of `fit`.
 
-    `variance_reduction` is the share of the point variance that is left after averaging over the failure surface: 1
-    for a local failure, 0 for the mean of the layer. The uncertainty of that mean is never averaged away. A lognormal
-    property is averaged geometrically. For a prior or censored samples, use ``fit(...).predictive.ppf``.
+    For a prior or censored samples, use ``fit(...).predictive.ppf``.
+
+    Parameters
+    ----------
+    samples : list or column
+        The values of the samples.
+    family : str, default "lognormal"
+        "lognormal" or "normal". A lognormal property is averaged geometrically.
+    fractile : float, default 0.05
+        The probability of a smaller value.
+    known_cov : float, optional
+        The coefficient of variation, if it is known.
+    variance_reduction : float, default 1.0
+        The share of the point variance that is left after averaging over the failure surface: 1 for a local failure, 0
+        for the mean of the layer. The uncertainty of that mean is never averaged away.
+
+    Returns
+    -------
+    float
+        In the unit of the samples.
+
+    Raises
+    ------
+    InputError
+        Without `known_cov`, for fewer than 3 samples or equal ones; and for a lognormal one that is not positive.
 
     Examples
     --------
+    >>> from bayesrel.codes import characteristic_value
     >>> round(characteristic_value([21, 25, 28, 24, 22], "normal"), 1)
     17.6
     """
@@ -55,11 +78,30 @@ def split_factors(
 ) -> dict[str, float]:
     """A material factor by cause. The design strength is the characteristic one over their product.
 
-    Each cause is an independent lognormal factor with its CoV in `covs`, and `alpha` is the sensitivity of their
-    product. A cause is taken at its median, or at the fractile that the characteristic value already holds.
+    Parameters
+    ----------
+    covs : dict of float
+        The CoV of each cause, which is an independent lognormal factor.
+    beta : float or Target
+        The target index.
+    alpha : float, default -0.8
+        The sensitivity of the product of the causes.
+    fractiles : dict of float, optional
+        By cause, the fractile that the characteristic value already holds. The others are taken at their medians.
+
+    Returns
+    -------
+    dict of float
+        The factor of each cause.
+
+    Raises
+    ------
+    InputError
+        If a fractile names no cause, or a number lies outside its range.
 
     Examples
     --------
+    >>> from bayesrel.codes import split_factors
     >>> found = split_factors({"scatter": 0.15, "model": 0.1}, 3.8, fractiles={"scatter": 0.05})
     >>> {cause: round(gamma, 2) for cause, gamma in found.items()}
     {'scatter': 1.14, 'model': 1.18}

@@ -22,11 +22,17 @@ class Catalogue:
 
     Parameters
     ----------
-    *files
+    *files : str or path
         Catalogue files of your own, whose entries join the built-in ones.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or holds a mistake.
 
     Examples
     --------
+    >>> from bayesrel.codes import catalogue
     >>> catalogue("yield strength, reinforcing steel", grade=500)
     Normal(mean=560, std=30)
     >>> catalogue("NEN 8700, disapproval, CC2").reference_period
@@ -51,12 +57,27 @@ class Catalogue:
 
         Parameters
         ----------
-        name
+        name : str
             Letter case and punctuation do not count.
-        **arguments
+        **arguments : float or str
             The entry's own, in the units that it lists. Any entry also takes `unit`, to be converted to; `figure`, to
             give that one of its figures instead; `worth`, the number of tests that its mean is worth as a prior; and
             `fingerprint`, to be refused if its figures are not those.
+
+        Returns
+        -------
+        Distribution, float or Target
+            By the entry's kind.
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, or an argument is missing, unknown or outside the range of validity.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If the entry is superseded.
         """
         choice = self._index.choose(name, arguments)
         announce(choice.doubts)
@@ -81,7 +102,24 @@ class Catalogue:
         return sum(1 for _ in self)
 
     def search(self, words: str) -> list[Entry]:
-        """The entries that have all the `words` in their name, kind, description or source."""
+        """The entries that have all the `words` in their name, kind, description or source.
+
+        Parameters
+        ----------
+        words : str
+            Separated by spaces.
+
+        Returns
+        -------
+        list of Entry
+            It may be empty.
+
+        Examples
+        --------
+        >>> from bayesrel.codes import catalogue
+        >>> "wind speed" in [entry.name for entry in catalogue.search("wind")]
+        True
+        """
         return self._index.search(words)
 
 

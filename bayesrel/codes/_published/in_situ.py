@@ -14,7 +14,17 @@ from bayesrel.tables import numbers
 
 @dataclass(frozen=True)
 class InSituStrength:
-    """The characteristic in-situ strength in MPa, and the rule that gave it."""
+    """What `in_situ_strength` returns.
+
+    Attributes
+    ----------
+    value : float
+        The characteristic in-situ strength, in MPa.
+    rule : str
+        The rule that gave it, in words.
+    source : str
+        Where that rule stands.
+    """
 
     value: float
     rule: str
@@ -38,15 +48,26 @@ def in_situ_strength(cores: ArrayLike, diameter: float = 75, length_ratio: float
 
     Parameters
     ----------
-    cores
+    cores : list or column
         The strengths of the cores of one test region, in MPa.
-    diameter
+    diameter : float, default 75
         In mm, from 50. Below 75 mm the rule needs 12 cores in place of 8, and there is none for a small region.
-    length_ratio
+    length_ratio : float, default 2
         Length over diameter, 2 or 1. Results of 1:1 cores are converted to 2:1.
+
+    Returns
+    -------
+    InSituStrength
+        The value, with the rule that gave it.
+
+    Raises
+    ------
+    InputError
+        If the standard gives no value: for too few cores, or a diameter or a ratio that it does not cover.
 
     Examples
     --------
+    >>> from bayesrel.codes import in_situ_strength
     >>> print(f"{in_situ_strength([41.7, 44.1, 41.6, 34.2, 44.6, 42.2, 37.5, 42.9]).value:.1f}")
     34.1
     """

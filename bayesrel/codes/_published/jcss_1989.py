@@ -24,11 +24,29 @@ _GRADES = {"good": (0.04, -0.3), "normal": (0.06, 0.0), "poor": (0.09, 0.3)}
 
 
 def jcss_1989_load(name: str, years: float | None = 1.0) -> Distribution:
-    """The largest load in `years`, or with None one pulse, without the model uncertainty.
+    """A load of the 1989 JCSS proposal, without the model uncertainty. No code in force uses it.
 
-    Floor loads are in kN/m2; snow and wind are in units of their characteristic values. A period shorter than a pulse
-    still holds one.
+    Parameters
+    ----------
+    name : str
+        "snow" or "wind", in units of their characteristic values; or in kN/m2, "car park", or "residence", "office" or
+        "hotel" followed by ", long term" or ", short term".
+    years : float or None, default 1.0
+        The period of which it is the largest value; None for one pulse. A period shorter than a pulse still holds one.
 
+    Returns
+    -------
+    Distribution
+        Clipped at 0.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or `years` is not positive.
+
+    Examples
+    --------
+    >>> from bayesrel.codes import jcss_1989_load
     >>> print(f"{jcss_1989_load('office, short term').ppf(0.98):.3f}")
     1.888
     """
@@ -43,9 +61,32 @@ def jcss_1989_load(name: str, years: float | None = 1.0) -> Distribution:
 def jcss_1989_strength(
     mean: float, cov: float, *, model: str = "normal", transfer: str = "normal", control: str = "normal"
 ) -> Distribution:
-    """A lognormal strength times its three factors of mean 1, each "good", "normal" or "poor".
+    """A lognormal strength times the three factors of mean 1 of the 1989 JCSS proposal.
 
-    They stand for the realism of the failure criterion, the step from specimen to structure, and the site control.
+    Parameters
+    ----------
+    mean, cov : float
+        Those of the specimens' strength.
+    model, transfer, control : str, default "normal"
+        Each "good", "normal" or "poor": the realism of the failure criterion, the step from specimen to structure, and
+        the site control.
+
+    Returns
+    -------
+    LogNormal
+        The strength in the structure.
+
+    Raises
+    ------
+    InputError
+        If a grade is unknown, `mean` is not positive, or `cov` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> from bayesrel.codes import jcss_1989_strength
+    >>> strength = jcss_1989_strength(300, 0.07)
+    >>> print(f"{strength.mean():.0f} {strength.std() / strength.mean():.3f}")
+    300 0.126
     """
     cov = number("cov", cov, above=0, below=1)
     shift, square = 1.0, 1 + cov**2

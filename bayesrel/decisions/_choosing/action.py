@@ -26,25 +26,31 @@ class Action:
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The structure afterwards, or None if nothing is left that can fail.
-    cost
+    cost : float or distribution
         Paid now. Any cost may be a distribution, which enters through its mean.
-    change
+    change : dict, optional
         What the action alters in `problem`, by name: a number, the distribution of a new part, or a formula in the
         values before. The limit state sees the change; the evidence, which is about the past, does not.
-    failure_cost
+    failure_cost : float or distribution, optional
         Replaces that of the decision, for an action that changes the consequences.
-    yearly_cost
+    yearly_cost : float or distribution, default 0.0
         Upkeep or lost use, over the service life.
-    gross_errors
+    gross_errors : list of pairs, optional
         Pairs for errors that exclude each other: the probability of the error, and that of failure given it.
+
+    Raises
+    ------
+    InputError
+        If a cost is missing or negative, `change` names something that the problem lacks, or the gross errors are not
+        probabilities.
 
     Examples
     --------
     >>> import bayesrel as br
     >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
-    >>> Action(bar, cost=40_000, change={"R": "R + 30"})
+    >>> br.Action(bar, cost=40_000, change={"R": "R + 30"})
     <Action: cost 40000, changes R>
     """
 

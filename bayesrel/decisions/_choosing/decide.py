@@ -42,20 +42,36 @@ MAX_POINTS = 2_000_000
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Decision:
-    """The dicts go by the name of the action.
+    """What `decide` returns. The dicts go by the name of the action.
 
     Attributes
     ----------
-    best
+    best : str
         The cheapest action that meets the floor on beta; if none does, the safest.
-    expected_cost, error
-        The cost plus the risk, in present value, and its numerical standard error.
-    pf, beta
+    expected_cost : dict of float
+        The cost plus the risk, in present value.
+    error : dict of float
+        Its numerical standard error.
+    pf : dict of float
         Predictive, for the reference period, with the gross errors.
-    tied
+    beta : dict of float
+        The reliability index of that pf.
+    tied : tuple of str
         The other actions that the numerical error does not separate from the best.
-    excluded
+    excluded : tuple of str
         The actions below the floor on beta.
+    reason : str
+        Why, in words.
+    cost : dict of float
+        The cost alone, with the present value of any yearly cost.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    calls : int
+        The points that were evaluated.
+    seed : int
+        The seed that repeats it.
     """
 
     best: str
@@ -74,6 +90,13 @@ class Decision:
     _doubts: Doubts = dataclasses.field(default=(), compare=False)
 
     def to_dict(self) -> Json:
+        """Its fields as plain data.
+
+        Returns
+        -------
+        dict
+            By the name of the attribute.
+        """
         return public_fields(self)
 
     def _table(self) -> Table:
@@ -113,23 +136,45 @@ def decide(
 
     Parameters
     ----------
-    min_beta
+    actions : dict of Action
+        What could be done, by name.
+    failure_cost : float or distribution, optional
+        The cost of a failure. It is needed unless every action has its own.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    min_beta : float or Target, optional
         A floor for life safety: a number for the problems' reference period, or a `bayesrel.codes.Target`.
-    discount_rate, service_life
+    discount_rate, service_life : float, optional
         The continuous rate a year, and the years over which failures count (by default the reference period). Failures
         then come at the even rate of pf in each reference period, and each is paid for.
-    risk_aversion
+    risk_aversion : float, default 1.0
         A factor of at least 1 on the cost of failure, for the reaction that follows an accident.
-    target_cov, max_calls
+    target_cov, max_calls : float and int, optional
         As in `analyze`, for each action.
+
+    Returns
+    -------
+    Decision
+        It prints as a table, with the reason.
+
+    Raises
+    ------
+    InputError
+        If a cost is missing or the actions' reference periods differ; and if `min_beta` or discounting needs a period
+        that they do not state.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If no action reaches `min_beta`, and for each doubt about an action's analysis.
 
     Examples
     --------
     >>> import bayesrel as br
     >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
-    >>> actions = {"keep": Action(bar, cost=0), "strengthen": Action(bar, cost=40_000, change={"R": "R + 30"})}
-    >>> decide(actions, failure_cost=2e7, seed=1).best
-    'strengthen'
+    >>> actions = {"keep": br.Action(bar, cost=0), "mend": br.Action(bar, cost=40_000, change={"R": "R + 30"})}
+    >>> br.decide(actions, failure_cost=2e7, seed=1).best
+    'mend'
     """
     terms = read_terms(actions, failure_cost, min_beta, discount_rate, service_life, risk_aversion)
     decision = Comparison(terms, seed, target_cov, max_calls).decision()

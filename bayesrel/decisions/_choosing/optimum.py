@@ -28,15 +28,31 @@ from bayesrel.reliability._api import analyze_quietly
 
 @dataclass(frozen=True)
 class Optimum:
+    """What `optimal_design` returns.
+
+    Attributes
+    ----------
+    value : float
+        The best value of the constant.
+    expected_cost : float
+        The cost plus the risk at that value.
+    result : Result
+        The analysis at that value.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
+
     value: float
     expected_cost: float
-    #: The analysis at that value.
     result: Result
     converged: bool
     warnings: tuple[str, ...]
 
     @property
     def beta(self) -> float:
+        """The reliability index at the best value."""
         return self.result.beta
 
 
@@ -54,9 +70,42 @@ def optimal_design(
 
     Any evidence was seen with the value that the problem has.
 
+    Parameters
+    ----------
+    problem : Problem
+        What can fail, with its evidence.
+    parameter : str
+        The name of a constant of the problem.
+    cost : callable
+        Gives the cost of building with a value.
+    failure_cost : float or distribution
+        The cost of a failure.
+    bounds : pair of float
+        The lowest and the highest value to try.
+    method : str, default "auto"
+        As for `bayesrel.analyze`.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Optimum
+        The value, with its analysis.
+
+    Raises
+    ------
+    InputError
+        If `parameter` is no constant, the bounds are not in order, or the method finds no beta within them.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the least cost lies at the end of the search, and for each doubt about the analyses.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.decisions import optimal_design
     >>> cable = br.Problem({"R": 1.5, "S": br.Normal(mean=1, cov=0.2)}, "R - S")
     >>> round(optimal_design(cable, "R", lambda R: R, 39765.3, (1.2, 2.5), method="form").beta, 2)
     4.75

@@ -45,16 +45,30 @@ class Information:
 
     Attributes
     ----------
-    value, error
-        The most that the test is worth paying, which is never negative, and its numerical standard error.
-    net
+    value : float
+        The most that the test is worth paying, which is never negative.
+    error : float
+        Its numerical standard error.
+    net : float
         The expected saving less the test's cost. It is negative for a test that does not pay.
-    best, expected_cost
-        The action to take without the test, and its expected cost.
-    choices
+    best : str
+        The action to take without the test.
+    expected_cost : float
+        The expected cost of that action.
+    choices : dict of float
         The probability that each action is taken after the test.
-    break_probability
+    break_probability : float
         The probability that a proof load breaks the member.
+    cost : float
+        The test's cost.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    calls : int
+        The points that were evaluated.
+    seed : int
+        The seed that repeats it.
     """
 
     value: float
@@ -72,6 +86,13 @@ class Information:
     _doubts: Doubts = dataclasses.field(default=(), compare=False)
 
     def to_dict(self) -> Json:
+        """Its fields as plain data.
+
+        Returns
+        -------
+        dict
+            By the name of the attribute.
+        """
         return public_fields(self)
 
     def _outlook(self) -> str:
@@ -105,23 +126,46 @@ def value_of_information(
 
     Parameters
     ----------
-    test
+    actions : dict of Action
+        What could be done, by name.
+    failure_cost : float or distribution, optional
+        The cost of a failure. It is needed unless every action has its own.
+    test : Evidence or Specimens
         A `Measurement` or `Inspection` without its outcome, a `ProofLoad`, an `Event` that will prove true or false, or
         `bayesrel.decisions.Specimens`.
-    cost
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    cost : float or distribution, default 0.0
         The cost of the test. It counts in ``net`` only.
-    breakage_cost
+    breakage_cost : float or distribution, optional
         All that follows if a proof load breaks the member, with its replacement. It takes the place of any action.
-    **options
+    **options : keywords
         Those of `decide`.
+
+    Returns
+    -------
+    Information
+        It prints as a sentence.
+
+    Raises
+    ------
+    InputError
+        If the test has its outcome already, a proof load lacks `breakage_cost`, or `max_calls` is too small; and as
+        `decide` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
 
     Examples
     --------
     >>> import bayesrel as br
     >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
-    >>> actions = {"keep": Action(bar, cost=0), "strengthen": Action(bar, cost=40_000, change={"R": "R + 30"})}
-    >>> round(value_of_information(actions, failure_cost=2e7, test=br.Measurement("R", std=5), seed=1).value, -3)
-    34000.0
+    >>> actions = {"keep": br.Action(bar, cost=0), "mend": br.Action(bar, cost=40_000, change={"R": "R + 30"})}
+    >>> worth = br.value_of_information(actions, failure_cost=2e7, test=br.Measurement("R", std=5), seed=1)
+    >>> round(worth.value, -4)
+    30000.0
     """
     found = _announced(actions, failure_cost, seed, options, {"test": (test, cost, breakage_cost)})
     return found["test"]
@@ -136,9 +180,47 @@ def compare_tests(
     breakage_cost: Any = None,
     **options: Any,
 ) -> dict[Any, Information]:
-    """Several tests on one sample, the largest ``net`` first. That finds the best number of specimens, or load.
+    """The worth of several tests, on one sample. That finds the best number of specimens, or the best load.
 
-    `tests` holds a test and its cost under any label, as in ``{n: (Specimens("fc", n), 300 * n) for n in (2, 5, 10)}``.
+    Parameters
+    ----------
+    actions : dict of Action
+        What could be done, by name.
+    failure_cost : float or distribution, optional
+        The cost of a failure. It is needed unless every action has its own.
+    tests : dict
+        A test and its cost under any label, as in ``{n: (Specimens("fc", n), 300 * n) for n in (2, 5, 10)}``.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    breakage_cost : float or distribution, optional
+        All that follows if a proof load breaks the member.
+    **options : keywords
+        Those of `bayesrel.decide`.
+
+    Returns
+    -------
+    dict of Information
+        By label, the largest ``net`` first.
+
+    Raises
+    ------
+    InputError
+        If an entry is not a test with its cost, and as `bayesrel.value_of_information` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.decisions import compare_tests
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
+    >>> actions = {"keep": br.Action(bar, cost=0), "mend": br.Action(bar, cost=40_000, change={"R": "R + 30"})}
+    >>> tests = {"rough": (br.Measurement("R", std=30), 500), "fine": (br.Measurement("R", std=5), 2000)}
+    >>> list(compare_tests(actions, 2e7, tests, seed=1, target_cov=0.1))
+    ['fine', 'rough']
     """
     if not isinstance(tests, Mapping) or not tests or not all(_is_pair(entry) for entry in tests.values()):
         raise InputError(f'tests = {tests!r:.80} is not allowed. Give each with its cost: {{"cores": (test, 2000)}}.')
@@ -152,6 +234,41 @@ def perfect_information(
     """The worth of knowing each variable, or each posterior's parameters, exactly; the largest first.
 
     No test of that variable alone is worth more, so this tells what to test first.
+
+    Parameters
+    ----------
+    actions : dict of Action
+        What could be done, by name.
+    failure_cost : float or distribution, optional
+        The cost of a failure. It is needed unless every action has its own.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    **options : keywords
+        Those of `bayesrel.decide`.
+
+    Returns
+    -------
+    dict of Information
+        By the name of the variable or the posterior.
+
+    Raises
+    ------
+    InputError
+        If no action has a problem, and as `bayesrel.decide` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> from bayesrel.decisions import perfect_information
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=50, std=10)}, "R - S")
+    >>> actions = {"keep": br.Action(bar, cost=0), "mend": br.Action(bar, cost=40_000, change={"R": "R + 30"})}
+    >>> list(perfect_information(actions, failure_cost=2e7, seed=1, target_cov=0.1))
+    ['R', 'S']
     """
     return _announced(actions, failure_cost, seed, options, None)
 

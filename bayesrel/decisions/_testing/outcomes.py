@@ -19,13 +19,28 @@ from bayesrel.problem._api import Evidence, Expression, Values
 
 
 class Specimens:
-    """`n` more test results for `variable`, read with a normal error of `std`.
+    """More test results for a variable, as a test that has not been made yet.
 
     They share its uncertain parameters, and are independent of the structure's own value given those. Of a variable
     that is the largest or the least of many values, such as a `Maximum`, they are single values.
 
+    Parameters
+    ----------
+    variable : str
+        The name of a single variable with a distribution.
+    n : int
+        The number of results, up to 1000.
+    std : float, default 0.0
+        The standard deviation of the normal error with which each is read.
+
+    Raises
+    ------
+    InputError
+        If `n` is not a whole number from 1 to 1000, or `std` is negative.
+
     Examples
     --------
+    >>> from bayesrel.decisions import Specimens
     >>> Specimens("fc", 6)
     <Specimens: 6 more specimens of fc>
     """

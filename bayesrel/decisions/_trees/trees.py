@@ -23,7 +23,19 @@ from bayesrel.reliability import analyze
 
 @dataclass(frozen=True)
 class Chance:
-    """The probability of a top event or an outcome. `cov` is its numerical CoV, and 0 where it is exact."""
+    """The probability of a top event or an outcome, as `fault_tree` and `event_tree` give it.
+
+    Attributes
+    ----------
+    probability : float
+        From 0 to 1.
+    cov : float
+        Its numerical CoV; 0 where it is exact.
+    converged : bool
+        False if the result cannot be trusted.
+    warnings : tuple of str
+        All that needs attention.
+    """
 
     probability: float
     cov: float = 0.0
@@ -48,17 +60,37 @@ def fault_tree(top: System | str, events: Mapping[str, Any], seed: Seed = None, 
 
     Parameters
     ----------
-    top
+    top : System or str
         `series`, `parallel` and `k_of_n` of the events' names.
-    events
+    events : dict
         By name: a probability, the distribution of an uncertain probability, or a Problem. Events that are given the
         same distribution object share that probability. Problems share their variables of one name, and each brings its
         evidence. A problem's event is its failure at any time in the reference period.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    target_cov : float, default 0.025
+        The numerical CoV to reach, where the tree has to be sampled.
+
+    Returns
+    -------
+    Chance
+        With its ``cut_sets``. It is exact unless an event is a Problem or rests on a posterior.
+
+    Raises
+    ------
+    InputError
+        If an event is missing or is no probability, or the problems disagree about a name or their period.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
 
     Examples
     --------
-    >>> from bayesrel import parallel, series
-    >>> top = parallel(series("power", "pump1"), series("power", "pump2"))
+    >>> import bayesrel as br
+    >>> from bayesrel.decisions import fault_tree
+    >>> top = br.parallel(br.series("power", "pump1"), br.series("power", "pump2"))
     >>> fault_tree(top, {"power": 0.01, "pump1": 0.1, "pump2": 0.1})
     <Chance: 0.0199 (exact)>
     """
@@ -68,14 +100,38 @@ def fault_tree(top: System | str, events: Mapping[str, Any], seed: Seed = None, 
 def event_tree(
     tree: tuple[Any, Any, Any], events: Mapping[str, Any], seed: Seed = None, *, target_cov: float = 0.025
 ) -> dict[str, Chance]:
-    """The probability of each outcome.
+    """The probability of each outcome of an event tree.
 
-    A fork is ``(event, what follows if it happens, what follows if not)``. The event is a name or the gates of a fault
-    tree, and what follows is a fork or the name of an outcome. `events` is as in `fault_tree`; a probability that
-    depends on the path is an event of its own.
+    Parameters
+    ----------
+    tree : tuple
+        A fork: ``(event, what follows if it happens, what follows if not)``. The event is a name or the gates of a
+        fault tree, and what follows is a fork or the name of an outcome.
+    events : dict
+        As in `fault_tree`. A probability that depends on the path is an event of its own.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    target_cov : float, default 0.025
+        The numerical CoV to reach, where the tree has to be sampled.
+
+    Returns
+    -------
+    dict of Chance
+        By the name of the outcome.
+
+    Raises
+    ------
+    InputError
+        If a fork does not have those three parts, and as `fault_tree` does.
+
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
 
     Examples
     --------
+    >>> from bayesrel.decisions import event_tree
     >>> tree = ("fire", ("sprinkler", "collapse", "damage"), "nothing")
     >>> event_tree(tree, {"fire": 0.01, "sprinkler": 0.05})["collapse"]
     <Chance: 0.0005 (exact)>

@@ -118,8 +118,12 @@ class Posterior:
     ----------
     diagnostics : dict
         The sampler, its chains and draws, and the worst of each diagnostic; None where one has no meaning.
-    family, n, data : str, int and array
-        Of a fit: its family, the number of its tests, and their values. Otherwise None.
+    family : str or None
+        Of a fit, its family.
+    n : int or None
+        Of a fit, the number of its tests.
+    data : array or None
+        Of a fit, their values.
 
     Raises
     ------

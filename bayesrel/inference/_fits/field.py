@@ -168,8 +168,12 @@ class FittedField(Fitted):
 
     Attributes
     ----------
-    family, n, data, prior : as for Fitted
-        They describe the samples.
+    family : str
+        "normal" or "lognormal".
+    n : int
+        The number of samples.
+    data : array
+        Their values.
     """
 
     _source: _FieldSource

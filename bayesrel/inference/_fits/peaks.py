@@ -78,8 +78,10 @@ class Peaks(Fitted):
 
     Attributes
     ----------
-    n, data : int and array
-        The number of peaks above the threshold, and their values.
+    n : int
+        The number of peaks above the threshold.
+    data : array
+        Their values.
     """
 
     _kind = "peaks"

@@ -38,8 +38,12 @@ class ReturnLevel(NamedTuple):
     ----------
     predictive : float
         The level to design for, which counts the doubt of the parameters.
-    median, low, high : float
-        The posterior median of the true level, and the ends of its interval.
+    median : float
+        The posterior median of the true level.
+    low : float
+        The lower end of its interval.
+    high : float
+        The upper end.
     """
 
     predictive: float
@@ -72,14 +76,18 @@ class Fitted(Posterior):
     ----------
     family : str
         The family that was fitted.
-    n, data : int and array
-        The number of tests, and their values.
+    n : int
+        The number of tests.
+    data : array
+        Their values.
     bounds : pair of arrays
         The lower and upper bound of each test, which are equal unless it is censored.
     prior : Prior
         What was known before the tests.
-    groups, covariates : tuple
-        Their labels, in the order of ``post["effects"]`` and of ``post["slopes"]``.
+    groups : tuple
+        Their labels, in the order of ``post["effects"]``.
+    covariates : tuple of str
+        Their names, in the order of ``post["slopes"]``.
     """
 
     _run: Groups

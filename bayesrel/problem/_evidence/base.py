@@ -51,9 +51,15 @@ class Evidence:
 
     It can then be dated with `at`, given to a problem, and analysed by any method. A frozen dataclass will do.
 
+    Attributes
+    ----------
+    time : float or None
+        When it was seen, if `at` has said so.
+
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.problem import Evidence
     >>> class Held(Evidence):
     ...     def log_likelihood(self, values):
     ...         return br.Normal(mean=85, std=5).logcdf(values["R"])
@@ -62,7 +68,6 @@ class Evidence:
     3.2
     """
 
-    #: When it was seen, if `at` has said so.
     time: float | None = None
     _name: str | None = None
     #: The names that a user's kind was seen to read.
@@ -79,7 +84,7 @@ class Evidence:
 
         Parameters
         ----------
-        values
+        values : Values
             ``values["R"]`` is a variable or quantity at the evidence's date, with the points on the last axis.
 
         Returns
@@ -93,15 +98,32 @@ class Evidence:
         """For evidence that simply holds or not: arrays that are all at least 0 where it does.
 
         They take the place of `log_likelihood`, and their size leads a solver to evidence that is rare.
+
+        Parameters
+        ----------
+        values : Values
+            As for `log_likelihood`.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            Each with the points on its last axis. It is empty for evidence that has a likelihood instead.
         """
         return ()
 
     def describe(self) -> str:
-        """What was seen, in words for messages and reports."""
+        """What was seen, in words for messages and reports.
+
+        Returns
+        -------
+        str
+            Without its date.
+        """
         return repr(self) if dataclasses.is_dataclass(self) else type(self).__name__
 
     @property
     def name(self) -> str:
+        """What it is called in results and reports; by default its description, with its date."""
         return self._name or self._described()
 
     @name.setter
@@ -109,7 +131,29 @@ class Evidence:
         vars(self)["_name"] = name if isinstance(name, str) else None
 
     def at(self, time: float) -> Self:
-        """The same evidence, seen when the problem's constant ``time`` had this value, under that year's loads."""
+        """The same evidence, seen when the problem's constant ``time`` had this value, under that year's loads.
+
+        Parameters
+        ----------
+        time : float
+            From 0, usually in years.
+
+        Returns
+        -------
+        Evidence
+            A dated copy.
+
+        Raises
+        ------
+        InputError
+            If `time` is negative.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> br.ProofLoad("R", 300).at(20).time
+        20.0
+        """
         return self._but(time=number(f"{type(self).__name__}: at", time, at_least=0))
 
     def _but(self, **attributes: object) -> Self:

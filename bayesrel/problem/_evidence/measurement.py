@@ -20,27 +20,33 @@ class Measurement(Evidence):
 
     Parameters
     ----------
-    quantity
+    quantity : str or callable
         What was read.
-    value
+    value : float or array, optional
         Several values are repeated readings, one of each element of a vector, or with ``.at(times)`` one at each time.
         Without a value it describes a test that has not been made yet.
-    std
+    std : float or array
         The standard deviation of each error, or one for each value; 0 is an exact reading.
-    name
+    name : str, optional
         For results and reports.
-    bias_std
+    bias_std : float, default 0.0
         The standard deviation of a further error that all the values share.
-    correlation_time
+    correlation_time : float, default 0.0
         Errors that lie a time t apart have the correlation ``exp(-t / correlation_time)``.
-    unit
+    unit : str, optional
         The unit of the values and their errors, if it is not that of `quantity`.
+
+    Raises
+    ------
+    InputError
+        If `std` is missing or negative, a value is not finite, or the two differ in length.
 
     Examples
     --------
-    >>> Measurement("fc", value=41.0, std=3.0)
+    >>> import bayesrel as br
+    >>> br.Measurement("fc", value=41.0, std=3.0)
     <Measurement: fc measured as 41 (error sd 3)>
-    >>> Measurement("sag", [3.1, 3.3, 3.2], std=0.2, bias_std=0.5).at([10, 10.5, 11])
+    >>> br.Measurement("sag", [3.1, 3.3, 3.2], std=0.2, bias_std=0.5).at([10, 10.5, 11])
     <Measurement: sag measured as 3.1, 3.3, 3.2 (error sd 0.2, shared bias sd 0.5), from time 10 to 11>
     """
 
@@ -73,7 +79,23 @@ class Measurement(Evidence):
             self._refuse("std", std, "Errors with a bias or a correlation need a positive std.")
 
     def at(self, time: ArrayLike) -> Self:
-        """The same readings, made at this `time`, or each at its own."""
+        """The same readings, made at this `time`, or each at its own.
+
+        Parameters
+        ----------
+        time : float or array
+            From 0: one time, or one for each value.
+
+        Returns
+        -------
+        Measurement
+            A dated copy.
+
+        Raises
+        ------
+        InputError
+            If a time is negative, the times do not match the values, or correlated errors share a time.
+        """
         if np.ndim(time) == 0:
             return super().at(time)._but(times=None)  # type: ignore[arg-type]
         times = self._numbers("at", time)

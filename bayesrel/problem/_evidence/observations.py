@@ -21,10 +21,24 @@ _TINY = np.finfo(float).tiny
 class Event(Evidence):
     """A condition that is known to hold, such as a survived proof load.
 
+    Parameters
+    ----------
+    condition : str or callable
+        A comparison, such as "R > 300", or several joined by ``and`` and ``or``.
+    name : str, optional
+        What to call it in results and reports.
+
+    Raises
+    ------
+    InputError
+        If the formula cannot be parsed. An analysis refuses one that is a number and no condition.
+
     Examples
     --------
-    >>> Event("R > 300", name="proof load").name
-    'proof load'
+    >>> import bayesrel as br
+    >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+    >>> print(f"{br.analyze(bar.given(br.Event('R > 85')), seed=1).evidence_probability:.1f}")
+    0.8
     """
 
     def __init__(self, condition: Formula, name: str | None = None) -> None:
@@ -47,15 +61,30 @@ class Event(Evidence):
 
 
 class ProofLoad(Evidence):
-    """A test in which `resistance` carried `load`, or with ``survived=False`` did not.
+    """A test in which a resistance carried a load, or did not.
 
-    The load is a number, a formula, or the distribution of a load that is not known exactly. If the resistance is a
-    vector, all its elements met the one load. A number or a distribution is in `unit`, or else in that of
-    `resistance`.
+    Parameters
+    ----------
+    resistance : str or callable
+        What was loaded. If it is a vector, all its elements met the one load.
+    load : float, formula or distribution
+        The load, or its distribution if it is not known exactly.
+    survived : bool, default True
+        False if it broke.
+    name : str, optional
+        What to call it in results and reports.
+    unit : str, optional
+        That of a number or a distribution; by default that of `resistance`.
+
+    Raises
+    ------
+    InputError
+        If a formula cannot be parsed, the load's distribution has uncertain parameters, or `survived` is no bool.
 
     Examples
     --------
-    >>> ProofLoad("R", 300)
+    >>> import bayesrel as br
+    >>> br.ProofLoad("R", 300)
     <ProofLoad: R carried a proof load of 300>
     """
 
@@ -105,17 +134,24 @@ class Inspection(Evidence):
 
     Parameters
     ----------
-    size
+    size : str or callable
         The size of the defect. Each element of a vector is searched independently, and `found` means any of them.
-    pod
+    pod : str, callable or distribution
         The probability of detection: a distribution whose cdf it is, or a formula with values from 0 to 1.
-    found
+    found : bool, optional
         The outcome. Without one, it describes an inspection that has not been made yet.
+    name : str, optional
+        What to call it in results and reports.
+
+    Raises
+    ------
+    InputError
+        If a formula cannot be parsed, `pod` has uncertain parameters, or `found` is neither a bool nor None.
 
     Examples
     --------
-    >>> from bayesrel import Exponential
-    >>> Inspection("crack", pod=Exponential(mean=0.3), found=False).at(10)
+    >>> import bayesrel as br
+    >>> br.Inspection("crack", pod=br.Exponential(mean=0.3), found=False).at(10)
     <Inspection: inspection of crack found nothing, at time 10>
     """
 
@@ -175,11 +211,22 @@ class Inspection(Evidence):
 class Likelihood(Evidence):
     """Any observation, given by the logarithm of its probability or density as a formula in the variables.
 
-    The elements of a vector are independent observations, and are summed. -inf rules a point out.
+    Parameters
+    ----------
+    log_likelihood : str or callable
+        The formula. The elements of a vector are independent observations, and are summed. -inf rules a point out.
+    name : str, optional
+        What to call it in results and reports.
+
+    Raises
+    ------
+    InputError
+        If the formula cannot be parsed.
 
     Examples
     --------
-    >>> Likelihood("3 * log(rate) - 10 * rate", name="three cracks in ten metres").name
+    >>> import bayesrel as br
+    >>> br.Likelihood("3 * log(rate) - 10 * rate", name="three cracks in ten metres").name
     'three cracks in ten metres'
     """
 

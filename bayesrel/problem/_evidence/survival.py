@@ -25,9 +25,22 @@ class Survived(Evidence):
     The limit state is checked in each of those years. Variables that are `bayesrel.loads.Renewed` took new values in
     each, and all others kept theirs.
 
+    Parameters
+    ----------
+    years : int
+        How long it has stood.
+    name : str, optional
+        What to call it in results and reports.
+
+    Raises
+    ------
+    InputError
+        If `years` is not a whole number from 1, or is too many.
+
     Examples
     --------
-    >>> Survived(40)
+    >>> import bayesrel as br
+    >>> br.Survived(40)
     <Survived: no failure up to time 40>
     """
 
@@ -47,6 +60,18 @@ class Survived(Evidence):
         return f"no failure up to time {self.years}"
 
     def at(self, time: float) -> NoReturn:
+        """Not allowed, since `years` dates it already.
+
+        Parameters
+        ----------
+        time : float
+            Any time.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError(f"Survived({self.years}) has its date already. Leave out at({time!r}).")
 
     def _described(self) -> str:

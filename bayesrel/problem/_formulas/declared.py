@@ -17,16 +17,22 @@ class InUnits:
 
     Parameters
     ----------
-    formula
+    formula : str or callable
         Text, a function or an `External`.
-    takes
+    takes : dict, optional
         The unit of each name with a dimension that it reads. Without this, it takes every name in the name's own unit.
-    gives
+    gives : str, optional
         The unit of its value. By default, the one that the problem states for the quantity.
+
+    Raises
+    ------
+    InputError
+        If `takes` is no dict. The problem checks the units themselves.
 
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.problem import InUnits
     >>> tension = InUnits("0.3 * fc ** (2 / 3)", takes={"fc": "MPa"}, gives="MPa")
     >>> br.Problem({"fc": 4.0, "s": 2.0}, "ft - s", {"ft": tension}, units={"fc": "ksi", "s": "MPa"}).units["ft"]
     'MPa'

@@ -18,8 +18,26 @@ _WEATHER = 0.446
 def corrosion(age: Numbers, initiation: Numbers, rate: Numbers, exponent: Numbers = 1.0) -> Array:
     """The loss ``rate * (age - initiation)**exponent``, and none before `initiation`.
 
+    Parameters
+    ----------
+    age : float or array
+        The age of the structure.
+    initiation : float or array
+        The age at which corrosion starts.
+    rate : float or array
+        The loss in the first unit of time. A negative one counts as 0.
+    exponent : float or array, default 1.0
+        1 for a steady loss, and less for one that slows.
+
+    Returns
+    -------
+    float or array
+        The loss so far.
+
     Examples
     --------
+    >>> import numpy as np
+    >>> from bayesrel.assessment import corrosion
     >>> corrosion(np.array([5, 30]), 10, 0.1)
     array([0., 2.])
     """
@@ -39,15 +57,23 @@ def chloride_content(
 
     Parameters
     ----------
-    age, depth
+    age, depth : float or array
         In years and mm.
-    diffusion, ageing
+    diffusion, ageing : float or array
         The coefficient at 28 days in mm2/year, and the exponent by which it falls with age.
-    surface, initial
-        The content at the depth `convection`, in mm, where diffusion starts, and that of the fresh concrete.
+    surface, initial : float or array
+        The content at the depth `convection`, and that of the fresh concrete.
+    convection : float or array, default 0.0
+        The depth in mm at which diffusion starts.
+
+    Returns
+    -------
+    float or array
+        The content, in the unit of `surface`.
 
     Examples
     --------
+    >>> from bayesrel.assessment import chloride_content
     >>> print(f"{chloride_content(25, 20, 4.0, 2.0):.3f}")
     0.315
     """
@@ -68,9 +94,33 @@ def chloride_initiation(
     convection: Numbers = 0.0,
     initial: Numbers = 0.0,
 ) -> Array:
-    """The age at which `chloride_content` reaches `critical` at the depth `cover`; inf if `surface` is too low.
+    """The age at which `chloride_content` reaches a critical value at the reinforcement.
 
     Without `ageing`, any units that agree will do.
+
+    Parameters
+    ----------
+    cover : float or array
+        The depth of the reinforcement, in mm.
+    diffusion, ageing : float or array
+        The coefficient at 28 days in mm2/year, and the exponent by which it falls with age.
+    surface, initial : float or array
+        The content at the depth `convection`, and that of the fresh concrete.
+    critical : float or array
+        The content at which corrosion starts.
+    convection : float or array, default 0.0
+        The depth in mm at which diffusion starts.
+
+    Returns
+    -------
+    float or array
+        In years; inf if `surface` is too low.
+
+    Examples
+    --------
+    >>> from bayesrel.assessment import chloride_initiation
+    >>> print(f"{chloride_initiation(cover=20, diffusion=4.0, surface=2.0, critical=0.315):.0f}")
+    25
     """
     with np.errstate(all="ignore"):
         excess = np.subtract(critical, initial)
@@ -94,15 +144,28 @@ def carbonation_depth(
 
     Parameters
     ----------
-    resistance, co2
+    age : float or array
+        In years.
+    resistance, co2 : float or array
         The inverse resistance to natural carbonation in (mm2/year)/(kg/m3), and the CO2 in the air in kg/m3.
-    humidity, curing
+    humidity, curing : float or array, optional
         The relative humidity as a share, and the curing factor, which is 1 for seven days.
-    wetness, exponent
+    wetness, exponent : float or array, optional
         The share of days with 2.5 mm of rain times the probability that it reaches the face, and the exponent on that.
+
+    Returns
+    -------
+    float or array
+        The depth in mm.
+
+    Raises
+    ------
+    InputError
+        If `humidity` is a percentage.
 
     Examples
     --------
+    >>> from bayesrel.assessment import carbonation_depth
     >>> print(f"{carbonation_depth(50, 3000, 8.2e-4):.1f}")
     15.7
     """
@@ -119,7 +182,31 @@ def carbonation_initiation(
     wetness: Numbers = 0.0,
     exponent: Numbers = _WEATHER,
 ) -> Array:
-    """The age in years at which `carbonation_depth`, whose parameters it takes, reaches the `cover` in mm."""
+    """The age at which `carbonation_depth` reaches the reinforcement.
+
+    Parameters
+    ----------
+    cover : float or array
+        The depth of the reinforcement, in mm.
+    resistance, co2, humidity, curing, wetness, exponent : float or array
+        As for `carbonation_depth`.
+
+    Returns
+    -------
+    float or array
+        In years.
+
+    Raises
+    ------
+    InputError
+        If `humidity` is a percentage.
+
+    Examples
+    --------
+    >>> from bayesrel.assessment import carbonation_initiation
+    >>> print(f"{carbonation_initiation(15.7, 3000, 8.2e-4):.0f}")
+    50
+    """
     first, power = _carbonation(resistance, co2, humidity, curing, wetness, exponent)
     with np.errstate(all="ignore"):
         return np.where(np.less_equal(cover, 0), 0.0, (cover / first) ** (1 / power))[()]
@@ -138,12 +225,28 @@ def _carbonation(
 
 
 def paris(initial: Numbers, C: Numbers, m: Numbers, stress: Numbers, cycles: Numbers) -> Array:
-    """The length of a crack that grows by ``da/dn = C (stress sqrt(pi a))**m``; inf once it has run away.
+    """The length of a crack that grows by Paris' law, ``da/dn = C (stress sqrt(pi a))**m``.
 
-    A constant geometry factor multiplies `stress`, the range of the stress.
+    Parameters
+    ----------
+    initial : float or array
+        The length at the start.
+    C, m : float or array
+        The constants of the law, in units that agree with those of the length and the stress.
+    stress : float or array
+        The range of the stress, times any constant geometry factor.
+    cycles : float or array
+        The number of cycles.
+
+    Returns
+    -------
+    float or array
+        The length; inf once the crack has run away.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from bayesrel.assessment import paris
     >>> paris(1.0, 1e-12, 3, 100, np.array([1e5, 1e6])).round(2)
     array([1.92,  inf])
     """
@@ -165,7 +268,25 @@ def paris_cycles(
 ) -> Array:
     """The cycles in which a crack grows from `initial` to `final`. As a margin it is smooth, which suits FORM.
 
-    `geometry` gives the factor on the stress as a smooth function of the length.
+    Parameters
+    ----------
+    initial, final : float or array
+        The lengths at the start and at the end.
+    C, m, stress : float or array
+        As for `paris`.
+    geometry : callable, optional
+        Gives the factor on the stress as a smooth function of the length.
+
+    Returns
+    -------
+    float or array
+        The number of cycles; 0 if the crack is that long already.
+
+    Examples
+    --------
+    >>> from bayesrel.assessment import paris_cycles
+    >>> print(f"{paris_cycles(1.0, 4.0, 1e-12, 3, 100):.2e}")
+    1.80e+05
     """
     with np.errstate(all="ignore"):
         k, span = 1 - np.divide(m, 2), np.log(np.maximum(final, initial) / initial)
@@ -186,13 +307,31 @@ def _rate(C: Numbers, m: Numbers, stress: Numbers) -> Array:
 def sn_damage(
     cycles: Numbers, stress: Numbers, K: Numbers, m: Numbers, knee: Numbers = 0.0, m_below: Numbers = np.inf
 ) -> Array:
-    """Miner's damage from `cycles` of the range `stress`, on the line ``N = K / stress**m``.
+    """Miner's damage on the line ``N = K / stress**m``.
 
-    Below the stress `knee` the slope is `m_below`; by default no damage is done there. For a spectrum give vectors,
-    and sum the result.
+    For a spectrum give vectors, and sum the result.
+
+    Parameters
+    ----------
+    cycles : float or array
+        The number of cycles.
+    stress : float or array
+        Their range.
+    K, m : float or array
+        The constant and the slope of the line.
+    knee : float or array, default 0.0
+        The stress below which the slope changes.
+    m_below : float or array, optional
+        The slope below the knee; by default no damage is done there.
+
+    Returns
+    -------
+    float or array
+        The share of the life that is used.
 
     Examples
     --------
+    >>> from bayesrel.assessment import sn_damage
     >>> float(sn_damage(1e6, 100, 2e12, 3))
     0.5
     """
@@ -203,9 +342,25 @@ def sn_damage(
 
 
 def creep_life(stress_ratio: Numbers, intercept: Numbers, slope: Numbers) -> Array:
-    """The time to rupture, ``10**(intercept + slope * stress_ratio)``, under a share of the short-term strength.
+    """The time to rupture under a lasting load, ``10**(intercept + slope * stress_ratio)``.
 
-    It is 0 for a ratio of 1 or more. Scatter belongs in `intercept`.
+    Parameters
+    ----------
+    stress_ratio : float or array
+        The stress as a share of the short-term strength.
+    intercept, slope : float or array
+        The line of the logarithm of the life. Scatter belongs in `intercept`.
+
+    Returns
+    -------
+    float or array
+        In the line's unit of time; 0 for a ratio of 1 or more.
+
+    Examples
+    --------
+    >>> from bayesrel.assessment import creep_life
+    >>> print(f"{creep_life(0.6, intercept=10, slope=-10):.0f}")
+    10000
     """
     with np.errstate(over="ignore"):
         return np.where(np.greater_equal(stress_ratio, 1), 0.0, 10.0 ** (intercept + slope * stress_ratio))[()]

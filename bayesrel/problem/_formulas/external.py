@@ -41,31 +41,43 @@ class External:
 
     Parameters
     ----------
-    command
+    command : list of str or path
         The program and its arguments. Those that name an existing file are made absolute.
-    templates
+    templates : dict, optional
         For each input file to write, the path of its template.
-    output
+    output : str, optional
         The file that holds the answer; by default the standard output.
-    pattern
-        A regular expression with one group, whose last match is the answer; by default the last line. Or one for
-        each of several named outputs, which a problem's formulas can then read by those names.
-    size
+    pattern : str or dict, optional
+        A regular expression with one group, whose last match is the answer; by default the last line. Or one for each
+        of several named outputs, which a problem's formulas can then read by those names.
+    size : int or dict, optional
         For a vector, such as a mode shape: its length, or that of each named output that is one. Its elements are the
         last numbers that the pattern matches.
-    timeout
+    timeout : float, default 3600
         Seconds after which a run is ended.
-    workers
+    workers : int, default 1
         Runs at the same time.
-    store
+    store : str or path, optional
         A file that keeps each answer as it arrives. A repeated or resumed analysis with the same seed reads them back,
         unless the program, a template, a file that either names, or bayesrel has changed.
-    depends
+    depends : list of path, optional
         Further files on which the answers rest, such as a mesh that the program finds by itself.
+
+    Attributes
+    ----------
+    last_error : Exception or None
+        Why the latest failed run failed.
+
+    Raises
+    ------
+    InputError
+        If the program, a template or a file in `depends` is not found, or no variable is named; and, once it is called,
+        if its first runs all fail.
 
     Examples
     --------
     >>> import sys
+    >>> from bayesrel.problem import External
     >>> margin = External([sys.executable, "-c", "import sys; print(5 - float(sys.argv[1]))", "{{S}}"])
     >>> margin(S=[1, 2])
     array([4., 3.])

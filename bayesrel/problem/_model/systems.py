@@ -21,26 +21,56 @@ Members: TypeAlias = "Formula | System | Sequence[Members] | Mapping[str, Member
 
 @dataclass(frozen=True, repr=False)
 class System:
-    """Fails when at least `k` of its members fail. Made by `series`, `parallel` and `k_of_n`."""
+    """Fails when at least `k` of its members fail. Made by `series`, `parallel` and `k_of_n`.
+
+    Attributes
+    ----------
+    k : int
+        The number of members whose failure fails it.
+    members : tuple
+        The names of its modes, and its subsystems.
+    modes : dict
+        The formula of every mode below it, by name.
+    """
 
     k: int
-    #: Names of modes, and subsystems.
     members: tuple[str | System, ...]
-    #: The formula of every mode below this system, by name.
     modes: Mapping[str, Expression]
 
     def cut_sets(self) -> list[frozenset[str]]:
         """The smallest sets of modes whose joint failure fails the system.
 
+        Returns
+        -------
+        list of frozenset
+            Names of modes, the smallest sets first.
+
+        Raises
+        ------
+        InputError
+            If there are over 5000.
+
         Examples
         --------
-        >>> [sorted(cut) for cut in series("a", parallel("b", "c")).cut_sets()]
+        >>> import bayesrel as br
+        >>> [sorted(cut) for cut in br.series("a", br.parallel("b", "c")).cut_sets()]
         [['a'], ['b', 'c']]
         """
         return self._sets(dual=False)
 
     def tie_sets(self) -> list[frozenset[str]]:
-        """The smallest sets of modes whose joint survival saves the system."""
+        """The smallest sets of modes whose joint survival saves the system.
+
+        Returns
+        -------
+        list of frozenset
+            Names of modes, the smallest sets first.
+
+        Raises
+        ------
+        InputError
+            If there are over 5000.
+        """
         return self._sets(dual=True)
 
     def _sets(self, dual: bool) -> list[frozenset[str]]:
@@ -84,23 +114,89 @@ class System:
 def series(*modes: Members, **named: Members) -> System:
     """A system that fails when any member fails.
 
-    Members are limit states or other systems. A keyword names a mode in the results.
+    Parameters
+    ----------
+    *modes : str, callable, System, list or dict
+        Limit states or other systems.
+    **named : str, callable, System, list or dict
+        The same, each with the name that it has in the results.
+
+    Returns
+    -------
+    System
+        A limit state for a Problem.
+
+    Raises
+    ------
+    InputError
+        If there is no member, or a formula cannot be parsed.
 
     Examples
     --------
-    >>> series(bending="M - S", shear="V - 0.4 * S")
+    >>> import bayesrel as br
+    >>> br.series(bending="M - S", shear="V - 0.4 * S")
     series(bending, shear)
     """
     return _system("series", 1, modes, named)
 
 
 def parallel(*modes: Members, **named: Members) -> System:
-    """A system that fails when all its members fail. No load is redistributed between them."""
+    """A system that fails when all its members fail. No load is redistributed between them.
+
+    Parameters
+    ----------
+    *modes : str, callable, System, list or dict
+        Limit states or other systems.
+    **named : str, callable, System, list or dict
+        The same, each with the name that it has in the results.
+
+    Returns
+    -------
+    System
+        A limit state for a Problem.
+
+    Raises
+    ------
+    InputError
+        If there is no member, or a formula cannot be parsed.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> br.parallel(left="R1 - S", right="R2 - S")
+    parallel(left, right)
+    """
     return _system("parallel", None, modes, named)
 
 
 def k_of_n(k: int, /, *modes: Members, **named: Members) -> System:
-    """A system that fails when at least `k` of its members fail: 1 is a series system, and n a parallel one."""
+    """A system that fails when at least `k` of its members fail: 1 is a series system, and n a parallel one.
+
+    Parameters
+    ----------
+    k : int
+        From 1 to the number of members.
+    *modes : str, callable, System, list or dict
+        Limit states or other systems.
+    **named : str, callable, System, list or dict
+        The same, each with the name that it has in the results.
+
+    Returns
+    -------
+    System
+        A limit state for a Problem.
+
+    Raises
+    ------
+    InputError
+        If `k` lies outside its range, or a formula cannot be parsed.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> [sorted(cut) for cut in br.k_of_n(2, a="Ra - S", b="Rb - S", c="Rc - S").cut_sets()]
+    [['a', 'b'], ['a', 'c'], ['b', 'c']]
+    """
     return _system("k_of_n", integer("k_of_n: k", k), modes, named)
 
 

@@ -23,6 +23,15 @@ class Values:
     """The variables and quantities of a problem at a batch of points, as evidence is given them.
 
     ``values["R"]`` is an array with the points on its last axis. Each name is computed when it is first asked for.
+
+    That is all that a kind of evidence of your own usually needs; the methods serve the built-in kinds.
+
+    Attributes
+    ----------
+    n : int
+        The number of points.
+    problem : Problem
+        Whose values they are.
     """
 
     def __init__(self, problem: Model, u: Array, callers: Callers | None = None) -> None:
@@ -35,6 +44,7 @@ class Values:
 
     @property
     def u(self) -> Array:
+        """The points in standard normal space, one a row."""
         return self._u
 
     def __contains__(self, name: object) -> bool:
@@ -50,7 +60,20 @@ class Values:
         return self._spread(self.raw(expression))
 
     def raw(self, expression: Expression, names: tuple[str, ...] | None = None) -> Any:
-        """As calling, but a condition stays a Truth and a constant stays single."""
+        """The value of a parsed formula, in which a condition stays a condition and a constant stays single.
+
+        Parameters
+        ----------
+        expression : Expression
+            The formula.
+        names : tuple, optional
+            The names that it reads, if they are known already.
+
+        Returns
+        -------
+        array or condition
+            With the points on its last axis.
+        """
         names = expression.needs(self.problem._known) if names is None else names
         source = self if expression.time is None else self.seen(expression.time)
         arguments = {name: source._lookup(name) for name in names}
@@ -61,7 +84,23 @@ class Values:
             return self._callers[expression](arguments, self.n)
 
     def margins(self, system: System) -> Array:
-        """The margin of each failure mode, one row each."""
+        """The margin of each failure mode.
+
+        Parameters
+        ----------
+        system : System
+            The modes.
+
+        Returns
+        -------
+        numpy.ndarray
+            One row a mode, and one column a point.
+
+        Raises
+        ------
+        InputError
+            If a mode is a condition, or gives several values at each point.
+        """
         margins = np.empty((len(system.modes), self.n))
         for row, mode in zip(margins, system.modes.values(), strict=True):
             margin = self.raw(mode)
@@ -73,14 +112,38 @@ class Values:
         return margins
 
     def resolve(self, name: str, leaf: object) -> Array:
-        """A symbolic parameter of the variable `name`."""
+        """The value of a distribution's parameter that is not a number.
+
+        Parameters
+        ----------
+        name : str
+            The variable that has the parameter.
+        leaf : formula or posterior variable
+            The parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the points on its last axis.
+        """
         if isinstance(leaf, Parameter):
             return leaf.evaluate(self._posterior)
         expression = self.problem._parameters[name][leaf]
         return np.asarray(as_number(self.raw(expression, expression.needs(self.problem._known, ()))))
 
     def point(self, i: int = 0) -> dict[str, float]:
-        """Every variable at one of the points."""
+        """Every variable at one of the points.
+
+        Parameters
+        ----------
+        i : int, default 0
+            Which point.
+
+        Returns
+        -------
+        dict of float
+            By the name of a variable, or of a vector's element.
+        """
         point: dict[str, float] = {}
         for name in self.problem._variables:
             value = self[name][..., i]
@@ -88,7 +151,22 @@ class Values:
         return point
 
     def seen(self, time: float | None, year: int | None = None, held: Mapping[str, float] | None = None) -> Values:
-        """The values at another `time`, under the loads of a past `year`, with some constants `held` as they were."""
+        """The values at another time, at the same points.
+
+        Parameters
+        ----------
+        time : float
+            The value of the constant ``time``; None keeps the problem's.
+        year : int, optional
+            The past year whose loads act; by default that of `time`.
+        held : dict of float, optional
+            Constants that had other values then.
+
+        Returns
+        -------
+        Values
+            Only what these change is computed again.
+        """
         fixed = {name: np.float64(x) for name, x in (held or {}).items()}
         if time is not None and TIME in self.problem._known:
             fixed[TIME] = np.float64(time)
@@ -106,7 +184,25 @@ class Values:
         return self._dated[key]
 
     def through(self, expression: Expression, times: Array) -> Array:
-        """A single number at each of the `times`, one row each."""
+        """A formula's value at each of several times.
+
+        Parameters
+        ----------
+        expression : Expression
+            A parsed formula that gives a single number.
+        times : array
+            The values of the constant ``time``.
+
+        Returns
+        -------
+        numpy.ndarray
+            One row a time, and one column a point.
+
+        Raises
+        ------
+        InputError
+            If the formula gives a vector.
+        """
         problem = self.problem
         inputs, ageing = problem._inputs([expression]), problem._dependents([TIME])
         if TIME not in inputs and inputs.isdisjoint(problem._paces):

@@ -44,10 +44,14 @@ def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, che
 
     Parameters
     ----------
-    method
+    problem : Problem
+        With at least one variable from a posterior.
+    method : str, default "form"
         "form" solves all draws at once. "auto" samples each draw to a CoV near 10 %, and is also what serves systems,
         evidence, and draws whose design point is not found.
-    check
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    check : bool, default True
         Whether to test FORM against a small sample at a typical draw.
 
     Returns
@@ -55,6 +59,24 @@ def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, che
     xarray.Dataset
         ``pf``, ``beta``, ``weight`` (which sums to 1) and ``converged`` by chain and draw, with ``method``, ``calls``
         and ``warnings`` as attributes.
+
+    Raises
+    ------
+    InputError
+        If the problem has no posterior, the method is unknown, or no draw allows the evidence.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If pf is only rough for many draws, FORM fails its check, or the evidence leaves few effective draws.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+    >>> draws = br.analyze_draws(br.Problem({"fc": cores.predictive}, "fc - 31"), seed=1)
+    >>> print(f"{float(draws.beta.mean()):.1f} {float(draws.beta.std()):.1f}")
+    3.0 0.5
     """
     import xarray as xr
 

@@ -87,12 +87,28 @@ def bounds(polytopes: Sequence[Polytope]) -> dict[str, tuple[float, float]]:
 
 
 def series_bounds(beta: ArrayLike, correlation: ArrayLike) -> dict[str, tuple[float, float]]:
-    """The "simple" and (up to 40 modes) "ditlevsen" bounds on pf of a series system of normal margins.
+    """Bounds on pf of a series system of normal margins.
 
-    `correlation` is the margins' matrix, or one number for every pair.
+    Parameters
+    ----------
+    beta : list of float
+        The index of each mode.
+    correlation : float or matrix
+        The margins' correlation matrix, or one number for every pair.
+
+    Returns
+    -------
+    dict
+        The lower and upper bound under "simple" and, up to 40 modes, under "ditlevsen".
+
+    Raises
+    ------
+    InputError
+        If an index is not finite, or `correlation` cannot belong to these margins.
 
     Examples
     --------
+    >>> from bayesrel.reliability import series_bounds
     >>> print("{:.3e} {:.3e}".format(*series_bounds([3.0, 3.0, 3.0], 0.5)["ditlevsen"]))
     3.804e-03 3.886e-03
     """

@@ -54,13 +54,31 @@ class Record:
         return review(Subject(problem=self.problem, result=self, tests=tests_in(self.problem)))
 
     def to_dict(self) -> Json:
-        """Its fields as numbers, text, lists and dicts."""
+        """Its fields as numbers, text, lists and dicts.
+
+        Returns
+        -------
+        dict
+            With its findings and intervals, and without the problem.
+        """
         plain = {f.name: _plain(getattr(self, f.name)) for f in dataclasses.fields(self) if f.compare}
         plain["findings"] = [finding.to_dict() for finding in self.findings]
         return plain | {"intervals": {str(level): list(pair) for level, pair in self.intervals.items()}}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
+        """The result that `to_dict` describes.
+
+        Parameters
+        ----------
+        fields : dict
+            What `to_dict` returns.
+
+        Returns
+        -------
+        Result
+            Without its problem, as a stored one.
+        """
         known = {f.name: fields[f.name] for f in dataclasses.fields(cls) if f.compare and f.name in fields}
         known |= {name: tuple(known.get(name, ())) for name in ("warnings", "design_points")}
         intervals = {float(level): (low, high) for level, (low, high) in fields.get("intervals", {}).items()}

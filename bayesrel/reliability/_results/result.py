@@ -43,29 +43,51 @@ class Result(Record):
 
     Attributes
     ----------
-    pf, beta
+    pf : float
         Predictive: averaged over the posteriors, given the evidence. NaN where an approximation found no design point.
-    cov
+    beta : float
+        The reliability index of that pf.
+    cov : float or None
         The numerical CoV of pf; None for an approximation.
-    converged
+    converged : bool
         False if the result cannot be trusted; `warnings` then says why.
-    findings
+    findings : tuple of Finding
         Probable slips in the problem, each with a `kind` and a `message`. They change no figure.
-    is_bound
+    is_bound : bool
         True if no failure was found, so that pf is an upper bound and beta a lower one.
-    calls, runs
-        The points at which the limit state was evaluated; and by the name of each quantity or mode that is a function,
-        the points at which it was run for any purpose, the evidence included.
-    emulated
+    calls : int
+        The points at which the limit state was evaluated.
+    runs : dict of int
+        By the name of each quantity or mode that is a function, the points at which it was run for any purpose, the
+        evidence included.
+    emulated : Problem or None
         After "surrogate": the problem with emulators in place of its costly quantities, for any further question.
-    evidence_probability
+    evidence_probability : float or None
         The probability of the evidence, or its density if it holds measurements.
-    design_point, alpha
-        The most probable failure in physical units, and its direction ``u* = beta * alpha``: loads are positive.
-    importance
+    design_point : dict of float
+        The most probable failure, in physical units.
+    alpha : dict of float
+        Its direction, ``u* = beta * alpha``: loads are positive.
+    importance : dict of float
         Each variable's share in causing failure, largest first. It is alpha squared for independent variables.
-    design_points
+    design_points : tuple of dict
         Every one that FORM or SORM found, the most important first.
+    warnings : tuple of str
+        All that needs attention.
+    mode_shares : dict of float
+        Each failure mode's share of pf. They sum to 1.
+    intervals : dict
+        The intervals of beta that have been computed, by level.
+    details : dict
+        Further figures, which depend on the method.
+    method : str
+        The method that was used.
+    seed : int or None
+        The seed that repeats it.
+    reference_period : str or None
+        The period that pf refers to.
+    problem : Problem or None
+        What was analysed. A stored result lacks it.
     """
 
     _betas: list[tuple[Array, Array, Doubts]] = field(default_factory=list, compare=False)
@@ -76,7 +98,31 @@ class Result(Record):
         return {name: 1 / math.sqrt(1 - share) if share < 1 else math.inf for name, share in self.importance.items()}
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval of pf from the numerical error alone."""
+        """The confidence interval of pf from the numerical error alone.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence.
+
+        Returns
+        -------
+        low, high : float
+            If pf is only a bound, 0 and that bound.
+
+        Raises
+        ------
+        InputError
+            After an approximation, which states no error; or if `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> low, high = br.analyze(bar, seed=1).interval()
+        >>> 0.011 < low < high < 0.016
+        True
+        """
         z = special.ndtri((1 + number("level", level, above=0, below=1)) / 2)
         if self.cov is None:
             raise InputError(f'method = {self.method!r} states no numerical error. Use method="auto" for an interval.')
@@ -90,6 +136,36 @@ class Result(Record):
 
         It shows how far more tests could move beta. The predictive `beta` averages probabilities, which the worst
         parameters dominate, so it may lie below the interval.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability within the interval.
+
+        Returns
+        -------
+        low, high : float
+            They are also kept in `intervals`.
+
+        Raises
+        ------
+        InputError
+            If the problem has no posterior; and for a stored result that lacks this level, or one of a costly model.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If beta is only rough for much of the posterior.
+
+        Examples
+        --------
+        Four tests leave the mean open by 1.5, and so beta by 0.5:
+
+        >>> import bayesrel as br
+        >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+        >>> result = br.analyze(br.Problem({"fc": cores.predictive}, "fc - 31"), seed=1)
+        >>> print("{:.1f} to {:.1f}".format(*result.beta_interval(0.95)))
+        2.0 to 4.0
         """
         interval, doubts = self._beta_interval(number("level", level, above=0, below=1))
         announce(doubts)
@@ -112,8 +188,24 @@ class Result(Record):
     def sensitivities(self) -> pd.DataFrame:
         """The derivative of beta with respect to each constant, and to each parameter as it was given.
 
-        Indexed by variable and parameter. After a sampler, ``error`` is the standard error of ``derivative``, and each
-        row costs some 30,000 further calls.
+        After a sampler, each row costs some 30,000 further calls.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``derivative`` by variable and parameter. After a sampler, ``error`` is its standard error.
+
+        Raises
+        ------
+        InputError
+            For a stored result, or one of a costly model.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> print(f"{br.analyze(bar, 'form').sensitivities().loc[('R', 'mean'), 'derivative']:.3f}")
+        0.055
         """
         import pandas as pd
 
@@ -181,7 +273,26 @@ class Result(Record):
         return self.emulated or self.problem
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it to a netCDF file, which `bayesrel.load` reads."""
+        """Write it to a netCDF file, which `bayesrel.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. An earlier one is replaced only once the new one is whole.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> bar = br.Problem({"R": br.Normal(mean=100, std=15), "S": br.Normal(mean=60, std=10)}, "R - S")
+        >>> br.analyze(bar, "form").save("bar.nc")
+        >>> print(f"{br.load('bar.nc').beta:.3f}")
+        2.219
+        """
         write_atomic(path, pack(self))
 
     def _repr_html_(self) -> str:
@@ -195,10 +306,28 @@ def load(path: str | os.PathLike[str], model: Any = None) -> Any:
 
     Parameters
     ----------
-    path
+    path : str or path
         The file.
-    model
+    model : pymc.Model, optional
         For the posterior of your own PyMC model: that model, which is checked against the stored draws.
+
+    Returns
+    -------
+    Result or Posterior
+        Whichever the file holds. A result comes without its problem.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or is not one of these, or `model` does not belong to it.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> cores = br.fit([38, 41, 43, 38], "normal", prior={"known_std": 3}, seed=1)
+    >>> cores.save("cores.nc")
+    >>> print(f"{br.load('cores.nc').characteristic_value():.1f}")
+    34.5
     """
     with opened(path) as tree:
         if (saved := unpack_fit(tree)) is None:

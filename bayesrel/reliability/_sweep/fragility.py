@@ -29,7 +29,7 @@ class Fragility(Distribution):
 
     Parameters
     ----------
-    curve
+    curve : xarray.Dataset or xarray.DataArray
         What `sweep` returns for one name, or one of its indices or probabilities, such as ``curve.beta_low``. Between
         its points beta follows a monotone cubic, and beyond them a straight line.
 
@@ -41,6 +41,7 @@ class Fragility(Distribution):
     Examples
     --------
     >>> import bayesrel as br
+    >>> from bayesrel.reliability import Fragility
     >>> dike = br.Problem({"R": br.Normal(mean=5, std=0.5), "h": 3.0}, "R - h")
     >>> capacity = Fragility(br.sweep(dike, {"h": [3, 4, 5, 6]}, "form"))
     >>> flooded = br.Problem({"capacity": capacity, "h": br.Normal(mean=3, std=0.5)}, "capacity - h")

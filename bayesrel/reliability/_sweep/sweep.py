@@ -67,26 +67,26 @@ def sweep(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         What can fail, with its evidence.
-    values
+    values : dict
         By name, the values to try, in that name's unit. Several names give every combination. A name is a constant, a
         parameter such as ``"Q.mean"``, or a random variable, which is then held at each value: what is correlated with
         it follows. A renewed load is held in the years to come, and keeps its distribution in those that are past.
-    method, target_cov, max_calls
+    method, target_cov, max_calls : str, float and int, optional
         As for `analyze`, at each point. With "auto" and "surrogate", the points share their work.
-    seed
+    seed : int or numpy.random.Generator, optional
         Makes the result repeatable.
-    target
+    target : float or Target, optional
         A reliability index or a `Target`. The value of the first name that just meets it is found too.
-    level
+    level : float, optional
         The level of a credible band, such as 0.9, as `Result.beta_interval` gives it. Each point then costs some
         300,000 further calls.
-    reread
+    reread : bool, optional
         Whether the evidence reads a swept constant, as is right for a corrected model, or was seen with the value that
         the problem has, as is right for an altered structure. By default it reads parameters, and constants that act
         only as parameters of lasting variables or only in the evidence.
-    executor
+    executor : Executor or Client, optional
         A `concurrent.futures` executor or a Dask client, to share out the work. The result is the same.
 
     Returns
@@ -102,11 +102,16 @@ def sweep(
     InputError
         For a name that the problem lacks, a value that is not allowed, or evidence that is impossible at every point.
 
+    Warns
+    -----
+    ReliabilityWarning
+        For each doubt about the result, which its ``warnings`` repeat.
+
     Examples
     --------
     >>> import bayesrel as br
     >>> dike = br.Problem({"R": br.Normal(mean=5, std=0.5), "h": br.Gumbel(mean=2, std=0.3)}, "R - h")
-    >>> curve = sweep(dike, {"h": [3.5, 4, 4.5]}, target=2.5, seed=1)
+    >>> curve = br.sweep(dike, {"h": [3.5, 4, 4.5]}, target=2.5, seed=1)
     >>> print(curve.beta.values.round(1), f"{curve.at_target:.2f}")
     [3. 2. 1.] 3.75
     """
