@@ -7,8 +7,6 @@ import inspect
 import pkgutil
 import re
 
-import pytest
-
 import bayesrel
 
 #: Classes that users are handed or derive from, and do not construct. They list attributes in place of parameters.
