@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests run one process a core, so each keeps its linear algebra to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-lowest lint docs bench
+.PHONY: demo test test-lowest lint docs bench notebooks
 
 demo: .venv/.base
 	$(BIN)/bayesrel run models/floor-beam/study.toml
@@ -30,6 +30,9 @@ lint: .venv/.lint
 
 docs: .venv/.docs
 	$(ONE_THREAD) $(BIN)/python -m manual
+
+notebooks: .venv/.test
+	$(ONE_THREAD) $(BIN)/python -m notebooks.refresh
 
 bench: .venv/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
