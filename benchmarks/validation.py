@@ -279,7 +279,7 @@ def tables(names=()):
                 continue
             value, error = case.compute()
             wrong += [name] * (not case.agrees(value, error))
-            spread = f" ± {error / value:.2%}".replace("%", " %") * bool(error)
+            spread = f" ±\N{NO-BREAK SPACE}{100 * error / value:.2f}\N{NO-BREAK SPACE}%" * bool(error)
             cells = [f"`{name}`", case.what, case.source, case.printed, _shown(case.exact), _shown(value) + spread]
             lines.append("| " + " | ".join(filter(None, cells)) + " |")
         parts += ["\n".join(lines)] * (len(lines) > 4)

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import textwrap
 from pathlib import Path
 
 from manual import BUILD, GALLERY, NOTEBOOKS, PAGES, ROOT, examples, reference
@@ -55,6 +56,10 @@ def _with_outputs(page: Path, outputs: list[examples.Output], beside: Path) -> s
 
 
 def _printed(text: str) -> str:
+    """With long numbers shortened, and long sentences wrapped. Tables keep their lines."""
+    text = re.sub(r"\d+\.\d{9,}(e[-+]\d+)?", lambda number: f"{float(number[0]):.6g}", text)
+    text = re.sub(r"np\.float64\((.*?)\)", r"\1", text)
+    text = "\n".join(line if "  " in line else textwrap.fill(line, 88) for line in text.splitlines())
     return f"```{{code-block}} text\n:class: output\n\n{text}\n```\n"
 
 

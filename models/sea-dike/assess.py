@@ -46,7 +46,8 @@ def main():
     for name, evidence, target in (("without the flood", (), None), ("flood survived", (flood,), TARGET)):
         found = years(fitted, curve, *evidence)
         ax = report.plot_beta_over_time(found, target, basis="annual", label=name, ax=ax)
-        print(f"{name}: annual beta {found.annual_beta[0]:.2f} at first; {remaining_life(found, TARGET)}")
+        life = remaining_life(found, TARGET).years
+        print(f"{name}: annual beta {found.annual_beta[0]:.2f} at first, and the target is met for {life} years")
 
 
 if __name__ == "__main__":

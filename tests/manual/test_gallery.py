@@ -14,7 +14,7 @@ SAYS = {
     "corroding-slab": ["Meets the target", "not met"],
     "floor-beam": ["Meets the target", "not met"],
     "office-floor": ["Meets the target", "What drives the failure: theta_E"],
-    "sea-dike": ["without the flood: annual beta 2.", "flood survived: annual beta 3."],
+    "sea-dike": ["is met for 0 years flood survived", "is met for 1"],
     "shear-formula": ["Meets the target"],
     "small-code": ["gamma_snow = 1.59", "gamma_wind = 1.38"],
     "surge-barrier": ["Meets the target", "'40 years in service' changed the index by no more than"],
