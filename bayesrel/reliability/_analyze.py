@@ -82,7 +82,7 @@ def analyze(
         A `concurrent.futures` executor or a Dask client, to share out the evaluations. The result is the same.
     progress : callable, optional
         Called with the number of calls so far.
-    start
+    start : dict, optional
         For FORM and SORM: values of some variables, or an earlier ``design_point``, at which the search starts
         instead of at the medians. The check still looks for nearer design points.
 
