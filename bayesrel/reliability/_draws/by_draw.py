@@ -89,7 +89,11 @@ def analyze_draws(problem: Problem, method: str = "form", seed: Seed = None, che
     if problem.evidence or len(space.system.modes) > 1 or not space.layout.free or space.years > 1:
         method = "auto"
     if method == "form":
-        found = nearest(design_points(view, generator(0)).found)  # a fixed seed, as FORM is not random
+        points = design_points(view, generator(0))  # a fixed seed, as FORM is not random
+        found = nearest(points.found)
+        if not points.complete:
+            message = "There are more ways to fail than were followed, so a draw may have a nearer design point."
+            doubts.append(caution("rough", message))
         result = Conditional(found.beta, np.zeros(len(held)), found.converged)
         if check and len(good := np.flatnonzero(found.converged)):
             row = good[np.argsort(found.beta[good])[len(good) // 2]]

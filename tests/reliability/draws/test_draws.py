@@ -77,6 +77,7 @@ def test_draws_with_more_ways_to_fail_than_are_followed_are_rough():
     problem = with_draws(t, "t - max(abs(x))", x=br.Normal(mean=np.zeros(20), std=1))
     table = quietly(br.analyze_draws, problem, "auto", seed=1)
     assert not table.converged.any() and "only rough" in table.attrs["warnings"]
+    assert "more ways to fail" in quietly(br.analyze_draws, problem, check=False).attrs["warnings"]
 
 
 def test_the_check_of_form_follows_many_failures_at_one_draw():
