@@ -8,8 +8,9 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 demo: .venv/.base
 	$(BIN)/bayesrel run models/floor-beam/study.toml
 
+# The files keep their order, which ends with the shortest, so that no core waits long for the other.
 test: .venv/.test
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 # The same tests, with the lowest version of each dependency that pyproject.toml declares.
 LOWEST ?= .venv/lowest
@@ -20,7 +21,7 @@ test-lowest: | $(BIN)/python
 	@# The variational inference of PyMC 5.25, which one test runs, fails with cachetools 7.
 	echo 'cachetools<7' >> $(LOWEST)/lowest.txt
 	$(BIN)/uv pip install -q -p $(LOWEST)/bin/python -c $(LOWEST)/lowest.txt -e ".[test]"
-	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -n auto --dist loadfile $(TESTS)
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

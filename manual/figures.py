@@ -22,7 +22,7 @@ def headline():
     bare, ax = br.Problem(known.variables, known.limit_state, known.quantities, units=known.units), axes(None)
     stages = {"as built": bare, "survived and gauged": bare.given(*known.evidence[:2]), "and proof loaded": known}
     for label, problem in stages.items():
-        curve = lifetime(problem, 100, seed=1)
+        curve = lifetime(problem, 100, target_cov=0.05, seed=1)
         report.plot_beta_over_time(curve, 4.2 if problem is known else None, basis="annual", label=label, ax=ax)
     ax.set_xlabel("age, years")
 

@@ -205,7 +205,8 @@ NOISY = "import os\nprint('loading')\ndef margin(R, Q):\n    os.write(1, b'solve
 
 def test_json_stands_alone_even_when_users_code_prints():
     Path("beam.py").write_text(NOISY)
-    Path("study.toml").write_text(Path("study.toml").read_text().replace('"R - Q"', '{ python = "beam.py:margin" }'))
+    study = Path("study.toml").read_text().replace('"R - Q"', '{ python = "beam.py:margin" }')
+    Path("study.toml").write_text("target_cov = 0.1\n" + study)
     done = subprocess.run(
         [sys.executable, "-m", "bayesrel", "run", "study.toml", "--json", "--allow-code", "--out", "o"],
         capture_output=True,

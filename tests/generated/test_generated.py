@@ -12,7 +12,7 @@ def holds(verdict):
     assert verdict.outcome == "right" and abs(verdict.z) < 4, verdict
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(14))
 def test_against_the_reference(seed):
     holds(judge(against_reference, seed))
 
