@@ -20,7 +20,7 @@ PLACES |= {page: Path("notebooks", f"{page.stem}.md") for page in NOTEBOOKS}
 
 _FENCE = r"^```.*?^```$|^\$\$.*?\$\$$"
 _LINK = r"\[(?P<label>(?:[^\[\]]|\[[^\]]*\])*)\]\((?!\w+:|#)(?P<target>[^)#\s]+)(?P<anchor>#[^)]*)?\)"
-_PIECES = re.compile(rf"{_FENCE}|{_LINK}|`(?P<code>[^`\n]+)`", re.MULTILINE | re.DOTALL)
+_PIECES = re.compile(rf"{_FENCE}|{_LINK}|`(?P<code>[^`\n]+)`|(?P<percent>(?<=\d) %)", re.MULTILINE | re.DOTALL)
 
 
 def stage(outputs: dict[Path, list[examples.Output]], validation: str | None) -> None:
@@ -91,12 +91,15 @@ def _notebook(page: Path, beside: Path) -> str:
                 parts.append(_figure(name, ""))
             elif text := data.get("text/plain") or "".join(output.get("text", ())):
                 parts.append(_printed(text.rstrip()))
+    parts[0] = parts[0].replace("\n", " (notebook)\n", 1)  # its study has the same title in the menu
     shutil.copy(page, beside / f"{page.stem}.ipynb")
     return "\n".join([*parts, f"{{download}}`Download this notebook <{page.stem}.ipynb>`.\n"])
 
 
 def _moved(page: Path, piece: re.Match[str]) -> str:
-    """A link as it must read in the site; and a public name as a link to its entry."""
+    """A link as it must read in the site; a public name as a link to its entry; a per cent sign kept on its line."""
+    if piece["percent"]:
+        return "\N{NO-BREAK SPACE}%"
     if piece["code"]:
         # Plain words such as `load` are too often something else.
         plain = piece["code"].islower() and page.name != "python.md"
