@@ -76,19 +76,18 @@ class Lives:
 
     def draw(self, mixture: Mixture, uniform: Array, screen: Screen | None = None) -> Batch:
         z = mixture.transform(uniform)
-        if screen is None:
-            return self._follow(mixture, z)
-        chosen, chance = screen.choose(z, REPLICATES, self.rng)
+        chosen, chance = screen.choose(z, REPLICATES, self.rng) if screen else (np.arange(len(z)), np.ones(len(z)))
         batch = self._follow(mixture, z[chosen], chance)
         return batch._replace(drawn=chosen[batch.drawn])
 
-    def _follow(self, mixture: Mixture, z: Array, chance: Array | None = None) -> Batch:
+    def _follow(self, mixture: Mixture, z: Array, chance: Array) -> Batch:
+        """The lives `z`, each of which had this `chance` of being chosen."""
         space, timeline, checks = self.space, self.window.timeline, self.checks
         weights = self.state.view.weigh(z)
         index = np.flatnonzero(weights.log_weight > -np.inf)
         z, full = z[index], weights.full[index]
         weight = np.exp(weights.log_weight[index] + log_normal(z) - mixture.logpdf(z) - self.state.log_total)
-        weight = weight if chance is None else weight / chance[index]
+        weight /= chance[index]
         space.calls += len(z)
         fails = broken = np.zeros((len(self.years), len(z)), dtype=bool)
         if len(z):

@@ -38,7 +38,7 @@ class OneLoadLives(Lives):
         self._plane, self._log_stretch = linalg.null_space(along[None]), np.log(np.linalg.norm(along))
         self.dim = view.dim - 1
 
-    def _follow(self, mixture: Mixture, z: Array, chance: Array | None = None) -> Batch:
+    def _follow(self, mixture: Mixture, z: Array, chance: Array) -> Batch:
         space, checks, view = self.space, self.checks, self.state.view
         whole = z @ self._plane.T
         weights = view.weigh(whole)
@@ -61,7 +61,8 @@ class OneLoadLives(Lives):
             carried[known] = np.where(margin > 0, 0, -np.inf)
         fails, alive = -np.expm1(carried), np.exp(np.cumsum(carried, axis=0))
         first = np.vstack([fails[:1], fails[1:] * alive[:-1]])
-        return Batch(index, z, np.exp(log_target - mixture.logpdf(z) - self.state.log_total), fails, first, alive)
+        weight = np.exp(log_target - mixture.logpdf(z) - self.state.log_total) / chance[index]
+        return Batch(index, z, weight, fails, first, alive)
 
     def _agrees(self, values: Values, carried: Array) -> bool:
         """Whether loads of any size break just those points that they should."""

@@ -6,7 +6,7 @@ import graphlib
 import keyword
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -132,8 +132,7 @@ class Model:
             coming = range(self._first_year, self._first_year + math.ceil(years))
             past |= {(name, self._block(name, year)) for name in self._with_partners(loads) for year in coming}
         several = len(loads) > 1 or any(self._variables[name].shape for name in loads)
-        begun = any((name, self._block(name, self._first_year)) in past for name in loads)
-        differ = self._ages(self._system) or begun or (several and bool(years % 1))
+        differ = self._ages(self._system) or self._begun(loads, past) or (several and bool(years % 1))
         picks = self._picks_year or (bool(loads) and years > 1 and differ and not self._spelled)
         self._layout = Layout(self._variables, self._correlation, self._correlation_kind, sorted(past), picks)
 
@@ -169,6 +168,10 @@ class Model:
         """The year whose loads an analysis meets first. What has been seen is past."""
         now = self._variables.get(TIME)
         return max(math.ceil(now) if isinstance(now, float) and math.isfinite(now) else 0, self._latest + 1)
+
+    def _begun(self, loads: Iterable[str], past: Container[tuple[str, int]]) -> bool:
+        """Whether one of the `past` values of these loads still lasts in the period's first year."""
+        return any((name, self._block(name, self._first_year)) in past for name in loads)
 
     def _block(self, name: str, year: Any) -> Any:
         """Which of its successive values a renewed variable has in a year, or in each of several."""

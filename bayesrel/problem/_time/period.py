@@ -169,7 +169,7 @@ def plan(model: Model, callers: Callers | None = None, probe: bool = True) -> Pe
     if length not in (1, None):
         check_outermost(model, converted=True)
     loads = model._loads(system)
-    begun = any((name, model._block(name, model._first_year)) in model._layout.past for name in loads)
+    begun = model._begun(loads, model._layout.past)
     if not loads or (length == 1 and not begun):
         return Period()
     if length is None:

@@ -14,7 +14,7 @@ from bayesrel.reliability._base.estimate import Estimate, Options, Sample, crude
 from bayesrel.reliability._base.view import View
 from bayesrel.reliability._sampling.subset import replicate
 from bayesrel.reliability._sampling.survey import disagreement
-from bayesrel.reliability._sampling.update import Update, update
+from bayesrel.reliability._sampling.update import Update, evidence_cov, update
 from bayesrel.reliability._search.explore import (
     Chart,
     around_needles,
@@ -35,8 +35,7 @@ _CUT_SHORT = "The search for failure regions stopped at max_calls = {:.0f}, so p
 
 def auto(space: Space, options: Options, rng: np.random.Generator) -> Estimate:
     """Adaptive importance sampling, or replicated subset simulation where no mixture fits."""
-    share = tuning.COSTLY_EVIDENCE_SHARE if space.costly else tuning.EVIDENCE_SHARE
-    state = update(space, rng, options.target_cov * share)
+    state = update(space, rng, evidence_cov(space, options.target_cov))
     if state.degenerate:
         return state.attach(replicate(space, options, rng))
     result, sound = sample_failures(state, options.target_cov, rng)
@@ -77,7 +76,7 @@ def sample_failures(
         return _rough(state, pilot, n), True
     if found is None:
         return _no_failure(state, pilot, n), True
-    target_cov = float(np.sqrt(target_cov**2 - min(state.cov, target_cov / 2) ** 2))
+    target_cov = state.leaves(target_cov)
     try:
         integral, audited = _integrate(view, found, rng, target_cov)
     except OutOfCalls:

@@ -33,6 +33,10 @@ class Update:
     log_evidence: float | None = None
     doubts: Doubts = ()
 
+    def leaves(self, target_cov: float) -> float:
+        """The CoV that the failures may have, so that with this state's the result meets `target_cov`."""
+        return float(np.sqrt(target_cov**2 - min(self.cov, target_cov / 2) ** 2))
+
     @property
     def degenerate(self) -> bool:
         return self.sample is not None and self.mixture is None
@@ -45,6 +49,11 @@ class Update:
         if self.sample is None:
             return rng.standard_normal((n, self.view.dim))
         return self.view.from_u(self.sample.resample(n, rng))
+
+
+def evidence_cov(space: Space, target_cov: float) -> float:
+    """The CoV to ask of `update`, for a result of `target_cov`."""
+    return target_cov * (tuning.COSTLY_EVIDENCE_SHARE if space.costly else tuning.EVIDENCE_SHARE)
 
 
 def update(space: Space, rng: np.random.Generator, target_cov: float) -> Update:

@@ -19,7 +19,7 @@ from bayesrel.reliability._base.loop import falls_short, sample_until
 from bayesrel.reliability._base.view import View
 from bayesrel.reliability._draws.audit import against_draws, below_thresholds
 from bayesrel.reliability._sampling.auto import proposal
-from bayesrel.reliability._sampling.update import Update, update
+from bayesrel.reliability._sampling.update import Update, evidence_cov, update
 from bayesrel.reliability._search.explore import fit_clusters, patch, true_variance, uncovered
 from bayesrel.reliability._search.importance import Sobol
 from bayesrel.reliability._search.mixture import Component, Mixture
@@ -89,8 +89,7 @@ class Follower:
         if self._state is None or self._state.view.dim != space.dim:
             self._mixture, self._sobol = None, _Shifted(space.dim + 1, self._rng)
         if self._state is None or key != self._key:
-            share = tuning.COSTLY_EVIDENCE_SHARE if space.costly else tuning.EVIDENCE_SHARE
-            self._state, self._key = update(space, self._rng, self._target * share), key
+            self._state, self._key = update(space, self._rng, evidence_cov(space, self._target)), key
         return replace(self._state, view=replace(self._state.view, space=space))
 
     def _moved(self, view: View) -> bool:
@@ -188,7 +187,7 @@ class Follower:
     def _finished(self, state: Update, tally: _Tally, variance: float) -> Estimate | None:
         """`variance` is what an audit has found, which the sample's own may fall short of."""
         tally.least_variance, allowed = variance, 2 * max(variance, _VARIANCE)
-        target = float(np.sqrt(self._target**2 - min(state.cov, self._target / 2) ** 2))
+        target = state.leaves(self._target)
 
         def chance() -> float:
             return min(float(np.exp(tally.log_value - state.log_total)), 1.0)
